@@ -92,7 +92,8 @@ def summary(repair: RepairResult, comparison: Comparison) -> dict[str, object]:
     before, after = ("unknown" if s.smallest is None else f"{s.smallest:.6g}" for s in spectra)
     lines["smallest eigenvalue"] = f"{before} before, {after} after"
     lines["distance"] = f"{repair.distance:.10g}"
-    for place, change in enumerate(_largest_changes(comparison), 1):
+    shown = [c for c in _largest_changes(comparison) if f"{c['before']:.6g}" != f"{c['after']:.6g}"]
+    for place, change in enumerate(shown, 1):
         lines[f"largest change {place}"] = (
             "{row}, {column}: from {before:.6g} to {after:.6g}".format(**change)
         )

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.correlation.dense import COPIES
 from sparsessn.correlation.formulation import congruence
 from sparsessn.correlation.labels import Labelled, aligned, rewrap
 from sparsessn.correlation.nearest import nearest_correlation
 from sparsessn.correlation.result import RepairResult
 from sparsessn.correlation.symmetric import (
+    dense,
     distance,
     option_array,
-    refuse_entries,
+    refuse_unknown,
     square_matrix,
     symmetrised,
 )
@@ -22,6 +24,9 @@ from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.status import Status
 from sparsessn.model.validation import real_array
+
+# The symmetric covariances and their correlations are held beside the repair.
+_COPIES = COPIES + 2
 
 
 def nearest_covariance(G: Any, **options: Any) -> RepairResult:
@@ -53,8 +58,9 @@ def nearest_covariance(G: Any, **options: Any) -> RepairResult:
     if not (variances >= 0).all():
         i = int((variances >= 0).argmin())
         raise InputError(f"{given.entry('G', i, i)} is {variances[i]:g}; that is no variance")
-    if options.get("missing") != "free":
-        refuse_entries("G", given, np.isnan, 'set missing="free" to leave such entries open')
+    refuse_unknown(given, options.get("missing", "error"))
+    if not sp.issparse(given.values):
+        dense(given.values, "a repair", _COPIES)
     S, deviations = symmetrised("G", given), np.sqrt(variances)
     # With no variance at all, one variable stands in, so that the options are still checked.
     live = np.flatnonzero(variances) if variances.any() else np.arange(1)
@@ -71,7 +77,11 @@ def nearest_covariance(G: Any, **options: Any) -> RepairResult:
 
 def _correlations(S: Matrix, live: Indices) -> Matrix:
     deviations = np.sqrt(np.abs(S.diagonal()[live]))
-    return congruence(S[live][:, live], 1 / np.where(deviations > 0, deviations, 1.0))
+    scale = 1 / np.where(deviations > 0, deviations, 1.0)
+    if isinstance(S, SparsePlusLowRank):
+        S = S.submatrix(live)
+        return SparsePlusLowRank(congruence(S.sparse, scale), sp.diags_array(scale) @ S.factor)
+    return congruence(S[live][:, live], scale)
 
 
 def _restricted(name: str, value: Any, given: Labelled, live: Indices) -> Any:
@@ -92,9 +102,10 @@ def _restricted(name: str, value: Any, given: Labelled, live: Indices) -> Any:
 def _earlier_correlations(start: Any, given: Labelled, live: Indices) -> Any:
     earlier = start.matrix if isinstance(start, RepairResult) else start
     S = aligned("warm_start", earlier, given.labels)
-    if np.shape(S) != given.values.shape:
-        raise InputError(f"warm_start has shape {np.shape(S)}, but G has {given.values.shape}")
-    S = S.sparse if isinstance(S, SparsePlusLowRank) else square_matrix("warm_start", S).values
+    if not isinstance(S, SparsePlusLowRank):
+        S = square_matrix("warm_start", S).values
+    if S.shape != given.values.shape:
+        raise InputError(f"warm_start has shape {S.shape}, but G has {given.values.shape}")
     R = _correlations(S, live)
     same_order = list(getattr(earlier, "index", [])) == list(given.labels or [])
     return replace(start, matrix=R) if isinstance(start, RepairResult) and same_order else R

@@ -27,7 +27,7 @@ from sparsessn.model.status import Status
 COPIES = 7
 """The memory of a repair with no bounds and no weights by entry, in copies of the matrix."""
 
-ALREADY_VALID = Ending(Status.SOLVED, "the matrix needed no repair")
+ALREADY_VALID = Ending(Status.SOLVED, "the correlations needed no repair")
 
 # Below this order, a full decomposition takes no longer than looking for structure.
 SMALL_ORDER = 500

@@ -119,8 +119,11 @@ def _has_nan(matrix: Matrix) -> bool:
     return bool(np.isnan(matrix.data if sp.issparse(matrix) else matrix).any())
 
 
-def _variable_weights(weights: Any, given: Labelled) -> Array:
-    w = real_vector("weights", weights, given.values.shape[0])
+def _variable_weights(weights: Array, given: Labelled) -> Array:
+    n = given.values.shape[0]
+    if weights.squeeze().ndim > 1:
+        raise InputError(f"weights has shape {weights.shape}, but needs {(n,)} or {(n, n)}")
+    w = real_vector("weights", weights, n)
     if w.min() < 0:
         raise InputError(f"weights[{given.label(int(w.argmin()))}] is {w.min():g}; it is negative")
     if not w.any():

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Indices
 
 # What pandas, R, Excel and SPSS put before a position when a variable has no name.
@@ -60,14 +60,19 @@ def unwrap(name: str, value: Any) -> Labelled:
         return Labelled(np.ma.filled(value.astype(float), np.nan))
     if not _is_pandas(value):
         return Labelled(value)
+    if any(dtype.kind == "c" for dtype in (value.dtypes if value.ndim == 2 else [value.dtype])):
+        raise InputError(f"{name} must hold real numbers, not complex ones")
     try:
         values = value.astype(float).to_numpy()
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold only numbers, with its labels as the index") from error
     rows = [str(label) for label in value.index]
-    if values.ndim == 1 or values.shape[0] != values.shape[1]:
+    if values.ndim == 1:
         return Labelled(values, tuple(rows))
-    return with_labels(name, values, rows, [str(label) for label in value.columns])
+    columns = [str(label) for label in value.columns]
+    if len(rows) != len(columns):
+        return Labelled(values, tuple(columns if len(rows) == 1 else rows))
+    return with_labels(name, values, rows, columns)
 
 
 def rewrap(matrix: Any, like: Any) -> Any:
@@ -89,8 +94,11 @@ def aligned(name: str, value: Any, labels: Sequence[str] | None) -> Any:
     if set(own) != set(labels) and (is_counting(own) or is_counting(labels)):
         return values
     order = _positions(name, labels, own, "the matrix has", f"{name} has")
-    square = sp.issparse(values) or np.shape(values) == (len(own), len(own))
-    return values[order][:, order] if square else values[order]
+    if isinstance(values, SparsePlusLowRank):
+        return values.submatrix(order)
+    if values.shape == (len(own), len(own)):
+        return values[order][:, order]
+    return values.take(order, axis=values.shape.index(len(own)))
 
 
 def _is_pandas(value: Any) -> bool:

@@ -114,15 +114,17 @@ class _Rows:
     def __init__(self, A: Matrix, order: int) -> None:
         self._order, self._squares = order, None
         if isinstance(A, LinearOperator):
-            self._A, norms = A, self._estimated_norms(A)
+            self._A, self.scale = A, _reciprocals(self._estimated_norms(A))
         else:
             A = sp.csr_array(A)
             row, column = np.divmod(A.indices, order)
             mirrored = sp.csr_array((A.data, column * order + row, A.indptr), shape=A.shape)
             self._A = (A + mirrored) / 2
-            self._squares = self._A.power(2)
-            norms = np.sqrt(self._squares.sum(axis=1))
-        self.scale = 1 / np.where(norms > 0, norms, 1.0)
+            # A row is brought near 1 before it is squared, which could overflow or underflow.
+            rough = _reciprocals(abs(self._A).max(axis=1).toarray().ravel())
+            squares = (sp.diags_array(rough) @ self._A).power(2)
+            fine = _reciprocals(squares.sum(axis=1))
+            self._squares, self.scale = sp.diags_array(fine) @ squares, rough * np.sqrt(fine)
         self._transposed = self._A.T
 
     def add_adjoint(self, y: Array, matrix: Array) -> None:
@@ -143,7 +145,7 @@ class _Rows:
         if self._squares is None:
             diagonal = np.full(len(self.scale), estimate.mean())
         else:
-            diagonal = self.scale**2 * (self._squares @ estimate.ravel())
+            diagonal = self._squares @ estimate.ravel()
         return (1 - diagonal if derivative.complementary else diagonal).astype(left.dtype)
 
     def _of(self, matrix: Array) -> Array:
@@ -152,14 +154,19 @@ class _Rows:
 
     def _estimated_norms(self, A: LinearOperator) -> Array:
         """E⟨Aᵢ, sym Z⟩² = ‖sym Aᵢ‖² for a Gaussian Z."""
-        random, squares = private_random("probes"), np.zeros(A.shape[0])
+        random, norms = private_random("probes"), np.zeros(A.shape[0])
         for _ in range(_PROBES):
             Z = random.standard_normal((self._order, self._order))
-            squares += np.square(A @ (Z + Z.T).ravel() / 2)
+            norms = np.hypot(norms, A @ (Z + Z.T).ravel() / 2)
         try:
-            finite = np.isfinite(squares).all() and np.isfinite(A.rmatvec(squares)).all()
+            finite = np.isfinite(norms).all() and np.isfinite(A.rmatvec(np.sign(norms))).all()
         except NotImplementedError:
             raise InputError("A must have an rmatvec") from None
         if not finite:
             raise InputError("A gives numbers that are not finite")
-        return np.sqrt(squares / _PROBES)
+        return norms / _PROBES**0.5
+
+
+def _reciprocals(sizes: Array) -> Array:
+    """1 over each size, and 1 for a row of zeros."""
+    return 1 / np.where(sizes > 0, sizes, 1.0)

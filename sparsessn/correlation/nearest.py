@@ -13,14 +13,13 @@ from sparsessn.correlation.problem import Choices, Problem, Start
 from sparsessn.correlation.rank import limit_rank
 from sparsessn.correlation.result import RepairResult
 from sparsessn.correlation.sparse import repair_sparse
-from sparsessn.correlation.symmetric import dense, distance, refuse_entries, square_matrix
+from sparsessn.correlation.symmetric import dense, distance, refuse_unknown, square_matrix
 from sparsessn.errors import InputError
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.model.status import Status
 from sparsessn.model.validation import one_of, whole_number
 
 METHODS = ("auto", "newton", "diagonal")
-MISSING = ("error", "free")
 
 
 def nearest_correlation(
@@ -95,8 +94,7 @@ def nearest_correlation(
     choices = Choices(one_of("method", method, METHODS), bool(accelerate))
     with monitor.running():
         given = square_matrix("G", G)
-        if one_of("missing", missing, MISSING) == "error":
-            refuse_entries("G", given, np.isnan, 'set missing="free" to leave such entries open')
+        refuse_unknown(given, missing)
         if rank is not None and whole_number("rank", rank, 1) >= given.values.shape[0]:
             rank = None
         if not sp.issparse(given.values):

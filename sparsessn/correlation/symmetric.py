@@ -16,7 +16,9 @@ from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest, norm
-from sparsessn.model.validation import real_array
+from sparsessn.model.validation import one_of, real_array
+
+MISSING = ("error", "free")
 
 # Asymmetry up to this share of the entries is rounding, even if they were once single precision.
 _ROUNDING = 1e-7
@@ -28,9 +30,10 @@ _DENSE_COPIES = 3
 
 def square_matrix(name: str, value: Any) -> Labelled:
     """A real square matrix with no infinite entry: float64, dense or CSR, and maybe no copy."""
+    bare = value.values if isinstance(value, Labelled) else value
+    if hasattr(bare, "shape") and not sp.issparse(bare):
+        require_memory(_DENSE_COPIES * math.prod(bare.shape), f"{name}, of shape {bare.shape},")
     values, labels = unwrap(name, value)
-    if isinstance(values, np.ndarray):
-        require_memory(_DENSE_COPIES * values.size, f"{name}, of shape {values.shape},")
     if sp.issparse(values):
         if values.dtype.kind not in "biuf":
             raise InputError(f"{name} must hold real numbers, not {values.dtype}")
@@ -68,6 +71,12 @@ def refuse_entries(name: str, matrix: Labelled, test: Any, advice: str) -> None:
     raise InputError(f"{matrix.entry(name, i, j)} is {values[i, j]:g}; {advice}")
 
 
+def refuse_unknown(G: Labelled, missing: Any) -> None:
+    """Refuse NaN in G, unless `missing` allows it."""
+    if one_of("missing", missing, MISSING) == "error":
+        refuse_entries("G", G, np.isnan, 'set missing="free" to leave such entries open')
+
+
 def symmetrised(name: str, matrix: Labelled) -> Matrix:
     """A symmetric copy. NaN takes the value opposite, and real asymmetry gets a warning."""
     values = matrix.values
@@ -82,14 +91,20 @@ def symmetrised(name: str, matrix: Labelled) -> Matrix:
 
 
 def distance(X: Any, G: Matrix) -> float:
-    """The Frobenius norm of X − G over the known entries of G."""
+    """The Frobenius norm of X − G over the known entries of G, scaled so that no square is lost."""
     if isinstance(X, SparsePlusLowRank):
-        change, F = X.sparse - G, X.factor
+        change = X.sparse - G
+        change.data[np.isnan(change.data)] = 0
+        unit = max(largest(change.data), largest(X.factor.data) ** 2) or 1.0
+        change.data /= unit
+        F = X.factor / unit**0.5
         parts = change.power(2).sum(), 2 * (F * (change @ F)).sum(), (F.T @ F).power(2).sum()
-        return float(np.sqrt(max(sum(parts), 0.0)))
+        return unit * math.sqrt(max(sum(parts), 0.0))
     change = X - (G.toarray() if sp.issparse(G) else G)
     change[np.isnan(change)] = 0
-    return norm(change.ravel("K"))
+    unit = float(max(change.max(), -change.min())) or 1.0
+    change /= unit
+    return unit * norm(change.ravel("K"))
 
 
 def dense(matrix: Matrix, name: str, copies: float) -> Array:
@@ -102,7 +117,7 @@ def dense(matrix: Matrix, name: str, copies: float) -> Array:
 def _warn_of_asymmetry(name: str, matrix: Labelled, gaps: Matrix) -> None:
     i, j = sorted(divmod(int(gaps.argmax()), gaps.shape[0]))
     values = matrix.values
-    natural = np.sqrt(abs(np.nan_to_num(values[i, i] * values[j, j])))
+    natural = np.sqrt(np.abs(np.nan_to_num([values[i, i], values[j, j]]))).prod()
     if gaps[i, j] > _ROUNDING * largest(np.array([values[i, j], values[j, i], natural])):
         warnings.warn(
             f"{name} is not symmetric, and is averaged with its transpose; the worst pair is "

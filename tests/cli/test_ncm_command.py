@@ -81,3 +81,17 @@ def test_a_sparse_matrix_is_summarised_and_saved_without_forming_it(ncm, monkeyp
     assert abs(report["smallest_eigenvalue_after"]) < 1e-9
     change = report["largest_changes"][0]
     assert abs(change["after"] - change["before"]) == pytest.approx(abs(X.toarray() - G).max())
+
+
+def test_a_change_too_small_to_show_is_not_listed(ncm):
+    Path("m.csv").write_text("1\n0.96,1\n0.96,NA,1\n")
+    code, out, _ = ncm("m.csv --missing free")
+    assert code == 0
+    assert "largest change" not in out
+
+
+def test_a_sparse_warm_start_is_aligned_by_label(ncm):
+    G, labels = sparse_correlation(520, negative=5), [f"v{i}" for i in range(520)]
+    write_matrix(G, "s.npz", labels)
+    write_matrix(nearest_correlation(G[::-1, ::-1]).matrix, "x.npz", labels[::-1])
+    assert json.loads(ncm("s.npz --warm-start x.npz --json")[1])["iterations"] <= 1

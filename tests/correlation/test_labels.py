@@ -44,3 +44,14 @@ def test_pandas_na_and_masks_mark_unknown_entries():
         nearest_correlation(frame)
     for G in (frame, np.ma.masked_less(NEAREST_NOT_VALID, 0.2)):
         assert nearest_correlation(G, missing="free").distance < 1e-7
+
+
+def test_weights_in_one_row_are_aligned_by_their_columns():
+    weights = pd.DataFrame([[2.0, 5.0, 1.0]], columns=SHUFFLED)
+    expected = nearest_correlation(FRAME, weights=[5, 1, 2]).matrix
+    pd.testing.assert_frame_equal(nearest_correlation(FRAME, weights=weights).matrix, expected)
+
+
+def test_a_complex_frame_is_refused():
+    with pytest.raises(InputError, match="G must hold real numbers"):
+        nearest_correlation(FRAME + 1j)

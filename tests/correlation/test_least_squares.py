@@ -65,3 +65,12 @@ def test_impossible_constraints_are_infeasible(rows, b):
 def test_a_bad_map_is_named(A, message):
     with pytest.raises(InputError, match=message):
         semidefinite_least_squares(np.eye(2), A, [1])
+
+
+@pytest.mark.parametrize("form", [np.array, aslinearoperator])
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_a_row_of_any_size_is_met(form, size):
+    trace = form(size * np.eye(2).reshape(1, 4))
+    repair = semidefinite_least_squares(np.diag([3.0, 1.0]), trace, [size])
+    assert repair.status == "solved"
+    assert repair.matrix == pytest.approx(np.diag([1.0, 0.0]), abs=1e-7)

@@ -246,6 +246,7 @@ def test_asymmetry_is_averaged_with_a_warning_beyond_rounding():
         ({"min_eigenvalue": 1.5}, "min_eigenvalue"),
         ({"weights": [1, -1, 1]}, r"weights\[1\]"),
         ({"weights": [1, 1]}, "weights has 2"),
+        ({"weights": np.ones((2, 2))}, r"needs \(3,\) or \(3, 3\)"),
         ({"weights": np.eye(3)}, "weights are all zero"),
         ({"fixed": NEAREST_NOT_VALID}, "a mask holds only"),
         ({"fixed": np.eye(2)}, "fixed has shape"),
