@@ -73,12 +73,12 @@ class Cone(ABC):
         return Dual(self)
 
     def _linearise(self, v: Array) -> tuple[Array, Apply]:
-        """The projection, and the product with its Jacobian."""
+        """The projection, and the product with its Jacobian. A subclass may overwrite its v."""
         name = type(self).__name__
-        projection = np.asarray(self.project(v), dtype=float)
+        projection = np.asarray(self.project(v.copy()), dtype=float)
         if projection.shape != v.shape:
             raise InputError(f"{name}.project returned shape {projection.shape}, not {v.shape}")
-        jacobian = self.jacobian(v)
+        jacobian = self.jacobian(v.copy())
         if getattr(jacobian, "shape", None) != 2 * v.shape:
             raise InputError(f"{name}.jacobian must return an operator of shape {2 * v.shape}")
         return projection, jacobian.dot
@@ -126,12 +126,16 @@ class BuiltInCone(Cone):
     def _require_whole(self, name: str, minimum: int) -> None:
         """Check that a field is a whole number, and store it as a Python `int`."""
         value = getattr(self, name)
-        if not hasattr(value, "__index__") or isinstance(value, bool) or value < minimum:
+        try:
+            whole = None if isinstance(value, bool) else operator.index(value)
+        except TypeError:
+            whole = None
+        if whole is None or whole < minimum:
             raise InputError(
                 f"{type(self).__name__}: {name} must be a whole number of at least {minimum}, "
                 f"not {value!r}"
             )
-        object.__setattr__(self, name, operator.index(value))
+        object.__setattr__(self, name, whole)
 
 
 @dataclass(frozen=True)

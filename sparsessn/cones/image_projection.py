@@ -25,12 +25,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dnrm2
+from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones.base import Linearise
 from sparsessn.linalg.cg import cg
-from sparsessn.linalg.eigensolvers import survey
+from sparsessn.linalg.eigensolvers import private_random, survey
 from sparsessn.linalg.types import Apply, Array, Matrix
-from sparsessn.linalg.vectors import norm
+from sparsessn.linalg.vectors import largest, norm
 
 # ‖M‖² after scaling. The margin covers a Lanczos estimate that is a little short.
 _NORM_SQUARED = 0.9
@@ -52,6 +53,12 @@ _SEARCH = 1e-4
 _REMEMBERED = 4
 
 
+def magnitude(M: Matrix) -> float:
+    """A power of two near ‖M‖. Dividing by it is exact, and keeps a survey of MᵀM in range."""
+    probe = private_random("magnitude").standard_normal(M.shape[1])
+    return math.ldexp(0.5, math.frexp(largest(M @ probe))[1])
+
+
 class ImageProjection:
     """Projects onto MK. `linearise` is that of K. No method changes any state."""
 
@@ -59,15 +66,18 @@ class ImageProjection:
         rows, self.columns = M.shape
         if sp.issparse(M) and max(M.shape) <= _DENSE_ORDER:
             M = M.toarray()
-        size = survey(lambda u: M.T @ (M @ u), self.columns).radius
-        self.M = math.sqrt(_NORM_SQUARED / (size or 1.0)) * M
+        unit = magnitude(M)
+        size = survey(lambda u: M.T @ (M @ u / unit) / unit, self.columns).radius
+        self.M = math.sqrt(_NORM_SQUARED / (size or 1.0)) / unit * M
         self.transpose, self.linearise = self.M.T, linearise
         dense = isinstance(M, np.ndarray)
         self._few_rows = dense and rows <= max(_DENSE_ORDER, 2 * self.columns)
         self.Q: Array | None = None
         if self.columns <= max(_DENSE_ORDER, 2 * rows * dense):
-            identity = np.eye(self.columns)
-            self.Q = identity - (self.transpose @ self.M) @ identity
+            identity, gram = np.eye(self.columns), self.transpose @ self.M
+            if isinstance(gram, LinearOperator):  # All at once, it would write out a tall M.
+                gram = np.array([gram @ column for column in identity])
+            self.Q = identity - gram @ identity
 
     def __call__(self, v: Array) -> tuple[Array, Apply]:
         """The projection, and the product with its Jacobian."""

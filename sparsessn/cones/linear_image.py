@@ -147,11 +147,12 @@ def _checked_matrix(value: Any, columns: int) -> Matrix:
         )
     if isinstance(M, LinearOperator):
         try:
-            M.rmatvec(np.zeros(M.shape[0]))
+            values = M.rmatvec(M.matvec(np.zeros(columns)))
         except NotImplementedError:
             raise InputError("LinearImage: M must have an rmatvec") from None
-        return M
-    M = sp.csr_array(M, dtype=float, copy=True) if sp.issparse(M) else M.astype(float)
-    if not np.isfinite(M.data if sp.issparse(M) else M).all():
+    else:
+        M = sp.csr_array(M, dtype=float, copy=True) if sp.issparse(M) else M.astype(float)
+        values = M.data if sp.issparse(M) else M
+    if not np.isfinite(values).all():
         raise InputError("LinearImage: M has an entry that is not finite")
     return M

@@ -7,8 +7,12 @@ import numpy as np
 
 from sparsessn.cones.batch import Batch
 from sparsessn.cones.spectral import Function, Spectral
+from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.types import Apply, Array, Sparse
 from sparsessn.linalg.vectors import largest
+
+# Square arrays held at once while a Jacobian is written out and diagonalised.
+_COPIES = 6
 
 
 class OpaqueBatch(Batch):
@@ -40,6 +44,8 @@ class _Jacobian:
 
     @cached_property
     def eigenpairs(self) -> tuple[Array, Array]:
+        task = f"a Newton step, which takes a cone of {self.size:,} rows as one dense block,"
+        require_memory(_COPIES * self.size**2, task)
         matrix = np.array([self.apply(unit) for unit in np.eye(self.size)])
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         return np.clip(values, 0.0, 1.0), vectors

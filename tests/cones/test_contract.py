@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsessn as ssn
+from sparsessn.linalg import memory
 
 
 def gaussian(*shape):
@@ -108,6 +109,7 @@ def test_semidefinite_rows_are_the_upper_triangle_by_columns():
         (lambda: ssn.Zero(-1), "dim"),
         (lambda: ssn.Nonnegative(2.5), "dim"),
         (lambda: ssn.SecondOrder(0), "dim"),
+        (lambda: ssn.SecondOrder(np.array([3, 4])), "dim"),
         (lambda: ssn.SecondOrder(3, count=-1), "count"),
         (lambda: ssn.RotatedSecondOrder(1), "dim"),
         (lambda: ssn.Circular(3, 45), "radians"),
@@ -117,3 +119,29 @@ def test_semidefinite_rows_are_the_upper_triangle_by_columns():
 def test_bad_arguments_are_named(make, word):
     with pytest.raises(ssn.InputError, match=word):
         make()
+
+
+class Overwriting(ssn.Cone):
+    """The orthant, by a projection in place."""
+
+    size = 30_000
+
+    def project(self, v):
+        return np.maximum(v, 0.0, out=v)
+
+    def jacobian(self, v):
+        return aslinearoperator(sp.diags_array(1.0 * (v >= 0)))
+
+
+def test_a_cone_of_ones_own_may_overwrite_its_argument():
+    b = gaussian(Overwriting.size)
+    result = ssn.solve_projection_equation(sp.eye_array(len(b)), b, [Overwriting()])
+    np.testing.assert_allclose(result.x, np.minimum(b, b / 2), atol=1e-9)
+
+
+def test_a_dense_block_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2e9)
+    q, identity = gaussian(Overwriting.size), sp.eye_array(Overwriting.size)
+    problem = ssn.ConicProgram(q, -identity, 0 * q, [Overwriting()], P=identity)
+    with pytest.raises(ssn.InputError, match="30,000 rows as one dense block"):
+        ssn.solve(problem, method="newton")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsessn as ssn
 from sparsessn.cones import LinearImage
@@ -150,6 +150,7 @@ def test_the_matrix_is_copied():
         ([1.0, 2.0], ssn.Nonnegative(2), "shape"),
         ([[1.0, 2.0], [3.0]], ssn.Nonnegative(2), "real numbers"),
         ([[1.0, np.nan]], ssn.Nonnegative(2), "not finite"),
+        (aslinearoperator(np.array([[1.0, np.nan]])), ssn.Nonnegative(2), "not finite"),
         (1j * np.eye(2), ssn.Nonnegative(2), "real numbers"),
         (np.eye(2), [ssn.Nonnegative(2)], "one cone"),
         (LinearOperator((2, 2), np.copy), ssn.Nonnegative(2), "rmatvec"),
@@ -158,3 +159,10 @@ def test_the_matrix_is_copied():
 def test_bad_arguments_are_named(M, cone, words):
     with pytest.raises(ssn.InputError, match=words):
         LinearImage(M, cone)
+
+
+@pytest.mark.parametrize("store", [np.array, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("size", [1e-140, 1e140])
+def test_the_size_of_the_matrix_does_not_matter(store, size):
+    cone = LinearImage(store(size * np.diag([1.0, 0.5])), ssn.SecondOrder(2))
+    np.testing.assert_allclose(cone.project([1, 3]), [2, 1])
