@@ -23,8 +23,10 @@ from sparsessn.applications.as_program import solve_as_program
 from sparsessn.applications.equation import Equation, congruent, drive, first_point, square_matrix
 from sparsessn.applications.running import PlainJudge, running, unit_of
 from sparsessn.cones import Cone
+from sparsessn.cones.image_projection import magnitude
 from sparsessn.cones.projector import Projector
 from sparsessn.linalg.eigensolvers import survey
+from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
 from sparsessn.methods.outcome import result_of
@@ -146,6 +148,8 @@ def _equilibrated(M: Matrix, projector: Projector) -> Array:
     factors = np.ones(M.shape[0])
     if isinstance(M, LinearOperator) or not len(factors):
         return factors
+    if isinstance(M, np.ndarray):
+        require_memory(2 * M.size, f"scaling a dense matrix of order {len(M):,}")
     squares = (M / (abs(M).max() or 1.0)) ** 2
     for _ in range(_SCALING_PASSES):
         weights = factors**2
@@ -158,5 +162,10 @@ def _beta(M: Matrix, factors: Array) -> float:
     """2/(σ_max + σ_min) of DMD, from a few Lanczos steps."""
     if not len(factors):
         return 1.0
-    squares = survey(lambda v: factors * (M.T @ (factors**2 * (M @ (factors * v)))), len(factors))
-    return 2 / (np.sqrt(np.abs(squares.nodes[[0, -1]])).sum() or 2.0)
+    unit = magnitude(M)
+
+    def gram(v: Array) -> Array:
+        return factors * (M.T @ (factors**2 * (M @ (factors * v) / unit)) / unit)
+
+    squares = survey(gram, len(factors)).nodes[[0, -1]]
+    return 2 / (unit * np.sqrt(np.abs(squares)).sum() or 2.0)

@@ -20,6 +20,7 @@ from sparsessn.applications.jacobian import JacobianSolver
 from sparsessn.applications.running import finishing, trying
 from sparsessn.cones.projector import Projector
 from sparsessn.errors import InputError
+from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.types import Array, Matrix, Sparse
 from sparsessn.linalg.vectors import norm
 from sparsessn.methods.iterate import Iterate
@@ -93,7 +94,8 @@ def drive(run: Run, equation: Equation, rescue: Callable[[], Array] | None = Non
     def best() -> EquationResidual:
         return equation.at(run.best_iterate.x)
 
-    if run.converged:
+    # Zero can meet the tolerance merely because one huge entry of b hides the others.
+    if run.converged and run.best_iterate.x.any():
         return
     _attempt(run, best())
     algebra = equation.projector.product.algebra
@@ -127,12 +129,16 @@ def _restart(run: Run, equation: Equation) -> None:
 
 def square_matrix(name: str, value: Any, order: int, source: str) -> Matrix:
     """The caller's matrix, checked. The line search needs an operator's transpose too."""
+    if isinstance(value, np.ndarray):
+        require_memory(value.size, f"a copy of {name}")
     matrix = real_matrix(name, value, (order, order), f" to match {source}")
     if isinstance(matrix, LinearOperator):
         try:
-            matrix.rmatvec(np.zeros(order))
+            image = matrix.rmatvec(matrix.matvec(np.zeros(order)))
         except NotImplementedError:
             raise InputError(f"{name} must have an rmatvec as well as a matvec") from None
+        if not np.isfinite(image).all():
+            raise InputError(f"{name} has an entry that is not finite")
     return matrix
 
 
@@ -149,4 +155,8 @@ def congruent(L: Sparse, matrix: Matrix) -> Matrix:
         return matrix
     if isinstance(matrix, LinearOperator):
         return aslinearoperator(L) @ matrix @ aslinearoperator(L.T)
-    return sp.csr_array(L @ matrix @ L.T) if sp.issparse(matrix) else L @ matrix @ L.T
+    if sp.issparse(matrix):
+        return sp.csr_array(L @ matrix @ L.T)
+    # SciPy copies the first product to transpose it.
+    require_memory(3 * matrix.size, f"scaling a dense matrix of order {len(matrix):,}")
+    return L @ matrix @ L.T

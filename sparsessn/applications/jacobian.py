@@ -18,7 +18,7 @@ from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import InputError
 from sparsessn.linalg.fill import separator_size
 from sparsessn.linalg.gmres import gmres
-from sparsessn.linalg.memory import fits_in_memory
+from sparsessn.linalg.memory import fits_in_memory, require_memory
 from sparsessn.linalg.normal import SymmetricFill
 from sparsessn.linalg.types import Apply, Array, Matrix, Sparse
 from sparsessn.linalg.vectors import largest, norm
@@ -151,6 +151,8 @@ class JacobianSolver:
     def _factored(self, V: BlockSpectral) -> Apply | None:
         """The inverse of a matrix near BV + C, or None if that is singular."""
         layout, order = self._layout, self._cone.size
+        if self._affordable:  # The matrix, and a factor that is dense on the separator.
+            require_memory(2 * self._separator**2, f"factoring a Newton system of order {order:,}")
         entries, adding, subtracting = layout.values(V)
         estimate = np.zeros(order)
         for *_, rows in layout.opaque:

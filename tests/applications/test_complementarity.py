@@ -102,3 +102,16 @@ def test_zero_solves_a_problem_with_q_in_the_dual_cone():
 def test_bad_input_is_named():
     with pytest.raises(ssn.InputError, match=r"M has shape .* to match q"):
         solve_complementarity(np.eye(3), [1, 2], [ssn.Nonnegative(2)])
+
+
+@pytest.mark.parametrize("size", [1e-140, 1e140])
+def test_the_size_of_the_matrix_does_not_matter(size):
+    result = solve_complementarity(size * np.array([[2, 1], [0, 1]]), [-4, 3], [ssn.Nonnegative(2)])
+    assert result.status == "solved"
+    assert result.iterations < 10
+    np.testing.assert_allclose(size * result.x, [2, 0], atol=1e-9)
+
+
+def test_one_huge_row_does_not_hide_the_rest():
+    result = solve_complementarity(np.eye(2), [-1e-3, 1e9], [ssn.Nonnegative(2)])
+    np.testing.assert_allclose(result.x, [1e-3, 0], atol=1e-6)

@@ -9,6 +9,7 @@ from sparsessn.applications import complete_matrix, completion_starts
 from sparsessn.applications.completion_program import CompletionProgram
 from sparsessn.applications.completion_starts import from_row
 from sparsessn.generators.completion import completion
+from sparsessn.linalg import memory
 from sparsessn.study.kinds.completion import residual_norm
 
 
@@ -92,7 +93,7 @@ def test_the_trivial_point_is_not_called_solved(monkeypatch):
     G = np.full((3, 3), np.nan)
     G[2, 2] = 5.0
     assert complete_matrix(G, 1, warm_start=np.zeros((3, 3))).matrix[2, 2] == pytest.approx(5)
-    monkeypatch.setattr("sparsessn.applications.completion.fitted", lambda G, *_: 0 * G)
+    monkeypatch.setattr("sparsessn.applications.completion_search.fitted", lambda G, *_: 0 * G)
     assert complete_matrix(G, 1, start="alternating", max_iter=0).status != "solved"
 
 
@@ -145,3 +146,10 @@ def test_a_rank_that_restricts_nothing(G):
 def test_bad_input_is_named(changes, words):
     with pytest.raises(ssn.InputError, match=words):
         complete_matrix(**{"G": np.eye(2), "rank": 1} | changes)
+
+
+@pytest.mark.parametrize(("order", "rank"), [(20_000, 1), (3000, 1), (700, 600)])
+def test_what_cannot_fit_in_memory_is_refused(monkeypatch, order, rank):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2e9)
+    with pytest.raises(ssn.InputError, match="GB of memory"):
+        complete_matrix(np.broadcast_to(1.0, (order, order)), rank)

@@ -10,6 +10,7 @@ import sparsessn as ssn
 from sparsessn.applications import solve_projection_equation
 from sparsessn.generators.equations import projection_equation
 from sparsessn.generators.sampling import sparse_gaussian
+from sparsessn.linalg import memory
 from tests.applications.planting import EVERY, STORES, laplacian, order, project
 
 CYCLING = [[5, 1], [1, 0]], [13, 3], [ssn.SecondOrder(2)]
@@ -113,6 +114,8 @@ def test_options(capsys):
         ({"T": np.eye(3)}, "T has shape"),
         ({"T": [[1, np.inf], [0, 1]]}, r"T\[0, 1\]"),
         ({"T": LinearOperator((2, 2), np.copy)}, "rmatvec"),
+        ({"T": LinearOperator((2, 2), np.copy).T}, "rmatvec"),
+        ({"T": aslinearoperator(np.diag([1, np.nan]))}, "T has an entry that is not finite"),
         ({"T": aslinearoperator(np.eye(2)), "linear_solver": "direct"}, "operator"),
         ({"b": [1, np.nan]}, r"b\[1\]"),
         ({"cones": [ssn.Zero(1)]}, "cones cover"),
@@ -123,3 +126,14 @@ def test_options(capsys):
 def test_bad_input_is_named(changes, words):
     with pytest.raises(ssn.InputError, match=words):
         solve_projection_equation(**dict(zip(("T", "b", "cones"), CYCLING, strict=True)) | changes)
+
+
+def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1e8)
+    n = 20_000
+    b, cones = np.ones(n), [ssn.Nonnegative(n)]
+    T = sp.random_array((n, n), density=5 / n, random_state=np.random.default_rng(0))
+    with pytest.raises(ssn.InputError, match="factoring a Newton system of order 20,000 needs"):
+        solve_projection_equation(T + 9 * sp.eye_array(n), b, cones, linear_solver="direct")
+    with pytest.raises(ssn.InputError, match="a copy of T needs"):
+        solve_projection_equation(np.broadcast_to(1.0, (n, n)), b, cones)
