@@ -72,9 +72,13 @@ class Derivative:
     array([0.5])
     """
 
-    def __init__(self, problem: ConicProgram, result: Result, linear_solver: str = "auto") -> None:
+    def __init__(
+        self, problem: ConicProgram, result: Result, *, linear_solver: str = "auto"
+    ) -> None:
         if not isinstance(problem, ConicProgram):
             raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        if not len(problem.q):
+            raise InputError("problem has no variables")
         settings = Settings(linear_solver=linear_solver)
         self._original, self._lock = Original(problem), threading.Lock()
         if linear_solver == "direct" and any(
@@ -114,7 +118,10 @@ class Derivative:
         u *= original.sign
         if dA is not None:
             dA = real_matrix("dA", dA, (m, n))
-            u += dA.T @ self._y
+            try:
+                u += dA.T @ self._y
+            except NotImplementedError:
+                raise InputError("dA must have an rmatvec as well as a matvec") from None
             v -= dA @ self._x
         dx, dy = self._response(u, v)
         return dx, dy, self._limited * (v - original.A.dot(dx))

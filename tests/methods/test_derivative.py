@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsessn as ssn
 from sparsessn.generators.scattered import scattered
@@ -175,13 +175,16 @@ def test_bad_arguments_are_refused():
     derivative = ssn.Derivative(problem, result)
     impossible = ssn.ConicProgram([1], [[0]], [-1], [ssn.Nonnegative(1)])
     operator = replace(problem, A=aslinearoperator(problem.A))
+    empty, one_way = ssn.ConicProgram([]), LinearOperator((m, n), problem.A.dot)
     for call, message in [
         (lambda: ssn.Derivative(result, problem), "problem must be"),
         (lambda: ssn.Derivative(problem, result.x), "result must be"),
         (lambda: ssn.Derivative(replace(problem, q=problem.q + 1), result), "KKT error"),
         (lambda: ssn.Derivative(impossible, ssn.solve(impossible)), "result is infeasible"),
         (lambda: ssn.Derivative(impossible, result), "result's x has"),
-        (lambda: ssn.Derivative(operator, result, "direct"), "needs the entries"),
+        (lambda: ssn.Derivative(operator, result, linear_solver="direct"), "needs the entries"),
+        (lambda: ssn.Derivative(empty, ssn.solve(empty)), "no variables"),
+        (lambda: derivative.forward(dA=one_way), "dA must have an rmatvec"),
         (lambda: derivative.forward(dq=[1]), "dq has 1 entries"),
         (lambda: derivative.forward(dA=np.ones((n, m + 1))), "dA has shape"),
         (lambda: derivative.forward(dP=np.arange(n * n).reshape(n, n)), "dP must be symmetric"),
