@@ -48,6 +48,8 @@ _STIFF_PENALTY = 1e4
 _MISSCALED = 100.0
 # A restart moves x by this share of 1 + |x|, so as not to meet the same symmetry again.
 _NUDGE = 1e-2
+# After this many cuts to a tenth, a move that still leaves the domain is lost in rounding.
+_RETREATS = 16
 # A step along negative curvature has this share of 1 + ‖x‖, and is taken this many times at most.
 _ESCAPE, _ESCAPES = 0.1, 8
 # Iterates count as diverging at this multiple of 1 + the start's size.
@@ -170,7 +172,8 @@ class _Search:
             if iterate.rays and violation_is_stationary(program, iterate.x, settings.tol):
                 self._infeasible = iterate.x
                 return _INFEASIBLE
-        return f"the {name.replace('_l', ' L')} method stopped making progress"
+        title = "barrier" if name == "barrier" else "augmented Lagrangian"
+        return f"the {title} method stopped making progress"
 
     def _newton(self, start: Iterate) -> None:
         run = self._run
@@ -231,9 +234,11 @@ class _Search:
 
     def _inside(self, x: Array, target: Array) -> Array:
         """The target, or a point on the way to it from x that lies in the domain."""
-        while not math.isfinite(self._program.at(target).value):
+        for _ in range(_RETREATS):
+            if math.isfinite(self._program.at(target).value):
+                return target
             target = x + (target - x) / 10
-        return target
+        return x
 
     def _move_to(self, point: Iterate) -> None:
         """Make this the best point, whatever its KKT error."""

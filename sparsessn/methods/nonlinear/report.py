@@ -94,7 +94,8 @@ def optimality_report(
     if isinstance(problem, ConicProgram):
         problem = _as_nonlinear(problem)
     if not isinstance(problem, NonlinearProgram):
-        raise InputError(f"problem must be a conic or nonlinear program, not {type(problem)}")
+        kind = type(problem).__name__
+        raise InputError(f"problem must be a ConicProgram or a NonlinearProgram, not {kind}")
     rows = size_of(problem.cones) + size_of(problem.variable_cones)
     start = starting_point(result, len(problem.x0), rows, "result")
     if start is None:
@@ -136,6 +137,8 @@ def _second_order(program: ScaledNonlinear, x: Array, y: Array) -> tuple[bool, b
 def _as_nonlinear(problem: ConicProgram) -> NonlinearProgram:
     """The same minimisation. A row with no bound gets a slack of 1."""
     n, sign = len(problem.q), -1.0 if problem.maximize else 1.0
+    if not n:
+        raise InputError("problem has no variables")
     P = sp.csr_array((n, n)) if problem.P is None else sign * problem.P
     if isinstance(P, LinearOperator):
         P = LinearOperator(P.shape, P.matvec, P.matvec, dtype=float)

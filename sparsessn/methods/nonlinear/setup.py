@@ -5,18 +5,18 @@ behind a factor in which a diagonal stands for the Hessian: the constraint preco
 Gould and Wathen, "Constraint preconditioning for indefinite linear systems".
 """
 
-import math
-
 import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import InputError
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, as_map
+from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.types import Apply, Array
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
+from sparsessn.model.validation import seconds_allowed
 from sparsessn.systems.direct import Direct
 from sparsessn.systems.preconditioners import ConeBlocks
 from sparsessn.systems.workspace import Workspace
@@ -31,20 +31,34 @@ def workspace_for(
 ) -> Workspace:
     """A workspace that factors as much as it can and may, if that is not too dear at x."""
     blocks = program.linearised(program.at(x), np.ones(program.cone.size))
-    if settings.linear_solver == "direct" and not blocks.explicit:
-        raise InputError(
-            "linear_solver='direct' needs a jacobian and a hessian that return matrices, "
-            "unless the problem is small"
-        )
     work, factoring = Workspace(settings.preconditioner), settings.linear_solver == "direct"
-    if not (factoring or settings.iterative):
+    if factoring:
+        _require_factorable(work, blocks)
+    elif not settings.iterative:
         if blocks.explicit:
             factoring = _affordable(work, blocks)
         elif _suits_constraint_factor(work, blocks, settings):
             work = _ConstraintWorkspace("jacobi")
-    work.start(math.inf if settings.time_limit is None else began + settings.time_limit)
+    work.start(began + seconds_allowed(settings.time_limit))
     work.factoring, work.direct.indefinite = factoring, True
     return work
+
+
+def _require_factorable(work: Workspace, blocks: Blocks) -> None:
+    if not blocks.explicit:
+        raise InputError(
+            "linear_solver='direct' needs a jacobian and a hessian that return matrices, "
+            "unless the problem is small"
+        )
+    if isinstance(blocks.A, DenseMap):
+        return
+    survey = work.direct.survey(blocks)
+    if survey.entries > _MOST_ENTRIES:
+        raise InputError(
+            f"linear_solver='direct' would write out a Newton system of {survey.entries:,.0f} "
+            f"entries, and the limit is {_MOST_ENTRIES:,.0f}; use 'auto'"
+        )
+    require_memory(survey.separator**2 / 2, "linear_solver='direct' on this problem")
 
 
 def _affordable(work: Workspace, blocks: Blocks) -> bool:

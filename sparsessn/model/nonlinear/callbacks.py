@@ -16,6 +16,8 @@ from sparsessn.model.validation import real_array, real_matrix, symmetric_matrix
 _STEP = 1.5e-8
 # Steps to try, as multiples of that, until one stays in the domain.
 _ATTEMPTS = (1.0, -1.0, 1e-3, -1e-3, 1e-6, -1e-6)
+# What a function may raise outside its domain: an overflow, or a Cholesky factor that fails.
+_OUTSIDE = (ArithmeticError, np.linalg.LinAlgError)
 
 
 class DomainError(ArithmeticError):
@@ -53,9 +55,11 @@ class Callbacks:
         except DomainError as error:
             raise InputError(f"{error} at {place}") from None
         try:
-            at.jacobian.T @ at.constraint
+            products = at.jacobian @ np.ones(self.n), at.jacobian.T @ np.ones(self.m)
         except (NotImplementedError, TypeError):
             raise InputError("jacobian(x) is a LinearOperator with no rmatvec") from None
+        if not np.isfinite(np.concatenate(products)).all():
+            raise InputError(f"jacobian(x) has products that are not finite at {place}")
         return at
 
     def objective(self, x: Array) -> Array:
@@ -82,7 +86,10 @@ class Callbacks:
         if self.problem.hessian is None:
             return self._differences(at, y)
         name = "hessian(x, y)"
-        matrix = _stored(name, self.problem.hessian(at.x.copy(), y.copy()))
+        try:
+            matrix = _stored(name, self.problem.hessian(at.x.copy(), y.copy()))
+        except _OUTSIDE as error:  # A run would take it for a breakdown of its own.
+            raise InputError(f"{name} raises {error!r} where f and g are finite") from error
         if not np.isfinite(_entries(matrix)).all():
             matrix = matrix.copy()
             np.nan_to_num(_entries(matrix), copy=False, posinf=0.0, neginf=0.0)
@@ -125,7 +132,7 @@ class Callbacks:
     def _call(self, name: str, x: Array) -> Any:
         try:
             return getattr(self.problem, name)(x.copy())
-        except ArithmeticError as error:
+        except _OUTSIDE as error:
             raise DomainError(f"{name}(x) raises {error!r}") from None
 
     def _vector(self, name: str, x: Array, size: int, needed: str) -> Array:

@@ -4,10 +4,11 @@ The columns are tested in groups, along a random direction within each, and a gr
 split again. So a wrong entry is found among n columns with O(log n) evaluations.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array, Indices, Matrix
@@ -19,6 +20,9 @@ _GROUPS = 64
 # The cube root of the unit roundoff balances the two errors of a second-order difference. The
 # other steps are for a point near the edge of the domain.
 _STEPS = (6e-6, -6e-6, 6e-9, -6e-9)
+# A function such as log x varies on the scale of x itself. An entry that seems wrong is let off
+# if a step of this share of a small x confirms it to the same share.
+_SHORT = 1e-3
 # An entry is wrong if it misses by this share, beyond the estimated error of the difference.
 _TOLERANCE = 1e-5
 # A value is taken to be this inexact, relative to its terms.
@@ -74,6 +78,15 @@ def check_derivatives(problem: NonlinearProgram, x: ArrayLike | None = None) -> 
                     f"{entry.format(row, column)} is {given:.6g}, "
                     f"but differences of {source} give {found:.6g}"
                 )
+        if isinstance(at.jacobian, LinearOperator):
+            _check_transpose(at.jacobian, y)
+
+
+def _check_transpose(jacobian: LinearOperator, y: Array) -> None:
+    d = np.random.default_rng(1).uniform(0.5, 1.5, jacobian.shape[1])
+    terms = np.concatenate((y * (jacobian @ d), -d * (jacobian.T @ y)))
+    if abs(terms.sum()) > _TOLERANCE * np.abs(terms).sum():
+        raise InputError("jacobian(x) has an rmatvec that is not the transpose of its matvec")
 
 
 class _Comparison:
@@ -90,8 +103,13 @@ class _Comparison:
         for group in np.array_split(columns, min(_GROUPS, len(columns))):
             direction = np.zeros(len(self._x))
             direction[group] = self._lengths[group]
-            given, (found, error) = self._derivative @ direction, self._difference(direction)
-            wrong = np.flatnonzero(np.abs(given - found) > error + _TOLERANCE * np.abs(found))
+            given = self._derivative @ direction
+            found, error = self._difference(direction, _STEPS)
+            wrong = np.flatnonzero(~(np.abs(given - found) <= error + _TOLERANCE * np.abs(found)))
+            least = np.abs(self._x[group]).min(where=self._x[group] != 0, initial=np.inf)
+            if len(wrong) and (step := _SHORT * least) < _STEPS[0]:
+                near = self._difference(direction, (step, -step, *_STEPS))[0]
+                wrong = wrong[~(np.abs(given - near) < _SHORT * np.abs(given))[wrong]]
             if len(wrong) and len(group) == 1:
                 row, column = int(wrong[0]), int(group[0])
                 return row, column, given[row] / direction[column], found[row] / direction[column]
@@ -99,9 +117,9 @@ class _Comparison:
                 return entry
         return None
 
-    def _difference(self, direction: Array) -> tuple[Array, Array]:
+    def _difference(self, direction: Array, steps: Sequence[float]) -> tuple[Array, Array]:
         """A one-sided difference of second order, and a bound on its error."""
-        for step in _STEPS:
+        for step in steps:
             try:
                 one, two, four = (
                     self._function(self._x + k * step * direction) - self._value for k in (1, 2, 4)

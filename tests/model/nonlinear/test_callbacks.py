@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 import re
 
@@ -44,6 +45,8 @@ def changed(**changes):
         ({"cones": [ssn.Zero(2)]}, "constraint(x) has shape (1,), but needs (2,) to match cones"),
         ({"jacobian": lambda x: [[1], [2]]}, "jacobian(x) has shape (2, 1), but needs (1, 2)"),
         ({"jacobian": lambda x: LinearOperator((1, 2), np.sum, dtype=float)}, "no rmatvec"),
+        ({"jacobian": lambda x: aslinearoperator(np.array([[np.nan, 1]]))}, "not finite at x0"),
+        ({"hessian": lambda x, y: 1 / 0}, "hessian(x, y) raises ZeroDivisionError"),
         ({"hessian": lambda x, y: sp.eye_array(3)}, "hessian(x, y) has shape (3, 3)"),
         ({"hessian": lambda x, y: [[1, 2], [3, 4]]}, "must be symmetric or one triangle"),
         ({"objective": lambda x: np.log(-x[0])}, "objective(x) is not finite at x0"),
@@ -118,3 +121,56 @@ def test_the_check_finds_one_missing_entry_among_many_columns(convert):
     ssn.check_derivatives(problem, x)
     with pytest.raises(ssn.InputError, match=re.escape("jacobian(x)[1234, 777] is 0.01,")):
         ssn.check_derivatives(wrong, x)
+
+
+def test_a_failed_cholesky_factor_shortens_the_step():
+    problem = ssn.NonlinearProgram(
+        lambda x: x - 2 * np.linalg.cholesky([x])[0], lambda x: 1 - x**-0.5, x0=[30]
+    )
+    assert ssn.solve(problem).x == pytest.approx([1])
+
+
+def test_a_function_that_fails_everywhere_from_some_call_on_ends_the_solve():
+    calls = itertools.count()
+    problem = changed(objective=lambda x: GOOD["objective"](x) if next(calls) < 5 else np.nan)
+    assert ssn.solve(problem).status == "stalled"
+
+
+@pytest.mark.parametrize("small", [1e-5, 1e-7, 1e-10])
+@pytest.mark.parametrize(
+    ("f", "slope"),
+    [
+        (np.log, np.reciprocal),
+        (np.reciprocal, lambda x: -(x**-2)),
+        (np.sqrt, lambda x: 0.5 / x**0.5),
+    ],
+)
+def test_the_check_follows_a_function_that_is_steep_near_zero(f, slope, small):
+    problem = ssn.NonlinearProgram(lambda x: f(x).sum(), slope, x0=[small, 0.5])
+    ssn.check_derivatives(problem)
+
+
+def test_the_check_is_as_strict_at_a_small_entry():
+    with pytest.raises(ssn.InputError, match=re.escape("gradient(x)[0] is 5.05")):
+        ssn.check_derivatives(changed(gradient=lambda x: [5.05, 10]), [1e-7, 5])
+
+
+def test_the_check_finds_a_wrong_transpose():
+    def jacobian(x):
+        return LinearOperator((1, 2), lambda d: [x[::-1] @ d], lambda y: x * y, dtype=float)
+
+    with pytest.raises(ssn.InputError, match="not the transpose"):
+        ssn.check_derivatives(changed(jacobian=jacobian, hessian=None))
+
+
+def test_a_block_too_large_to_factor_is_refused():
+    cone = ssn.Semidefinite(150)
+    problem = ssn.NonlinearProgram(
+        lambda x: x @ x,
+        lambda x: 2 * x,
+        hessian=lambda x, y: 2 * sp.eye_array(cone.size),
+        variable_cones=[cone],
+        x0=np.ones(cone.size),
+    )
+    with pytest.raises(ssn.InputError, match="linear_solver='direct' would write out"):
+        ssn.solve(problem, linear_solver="direct")
