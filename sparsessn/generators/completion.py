@@ -50,7 +50,7 @@ def completion(
     if positive_number("known", known) > 1:
         raise InputError(f"known must be a share of at most 1, not {known!r}")
     noise = 0.0 if noise == 0 else positive_number("noise", noise)
-    require_entries(n * (n + rank), f"n = {n:,}")
+    require_entries(n * (n + rank), f"n = {n:,}, rank = {rank:,}")
     random = random_generator(seed)
     solution = random.standard_normal((n, rank)) @ random.standard_normal((rank, n))
     G = solution + noise * random.standard_normal((n, n))

@@ -53,6 +53,13 @@ def experiment_5_5(n: int, alpha: float = 0.1, seed: int = 0) -> Array:
 def experiment_5_6(n: int, seed: int = 0) -> Array:
     """Make a matrix of order n with a unit diagonal and other entries uniform on [−1, 1].
 
+    Parameters
+    ----------
+    n
+        Order, at least 2.
+    seed
+        Seed of the random numbers.
+
     Examples
     --------
     >>> experiment_5_6(3).diagonal()
@@ -65,6 +72,13 @@ def experiment_5_6(n: int, seed: int = 0) -> Array:
 
 def experiment_5_7(n: int, seed: int = 0) -> Array:
     """Make a matrix of order n with a unit diagonal and other entries uniform on [0, 2].
+
+    Parameters
+    ----------
+    n
+        Order, at least 2.
+    seed
+        Seed of the random numbers.
 
     Examples
     --------

@@ -30,7 +30,9 @@ FAMILIES = {
 }
 """Where each family's function is. Its first argument sets the size of the problem."""
 
-_MULTIPLE_OF_PI = re.compile(r"(?:(\d+)\*?)?(?:pi|π)(?:/([1-9]\d*))?")
+_MULTIPLE_OF_PI = re.compile(r"(?:(\d{1,9})\*?)?(?:pi|π)(?:/([1-9]\d{0,8}))?")
+# Near the end of NumPy's integers. Only a seed has a use for more.
+_LARGEST = 10**18
 
 
 def find_family(name: str) -> Callable[..., Any]:
@@ -47,6 +49,9 @@ def find_family(name: str) -> Callable[..., Any]:
         function = pkgutil.resolve_name(FAMILIES.get(name, name))
     except Exception as error:  # Importing the user's module may raise anything.
         raise InputError(f"family {name!r} cannot be imported: {error}") from error
+    except SystemExit:
+        advice = "put its script under if __name__ == '__main__'"
+        raise InputError(f"family {name!r}: the module exits when imported; {advice}") from None
     if not callable(function):
         raise InputError(f"family {name!r} is not a function; write it as module:function")
     return function
@@ -104,9 +109,15 @@ def refuse_unknown(what: str, names: Iterable[Any], known: Collection[str]) -> N
 def _as_annotated(value: Any, parameter: inspect.Parameter) -> Any:
     wanted = getattr(parameter.annotation, "__name__", str(parameter.annotation))
     wanted = wanted.removesuffix(" | None")
+    if wanted not in ("int", "float"):
+        return value
     if wanted == "int" and isinstance(value, float) and value.is_integer():
-        return int(value)
-    if wanted in ("int", "float") and isinstance(value, str):
+        value = int(value)
+    if isinstance(value, bool):
+        raise InputError(f"{parameter.name} must be a number, not {value}")
+    if isinstance(value, int) and abs(value) > _LARGEST and parameter.name != "seed":
+        raise InputError(f"{parameter.name} must be at most {_LARGEST:.0e} in magnitude")
+    if isinstance(value, str):
         if wanted == "float" and (match := _MULTIPLE_OF_PI.fullmatch(value.replace(" ", ""))):
             return int(match[1] or 1) * math.pi / int(match[2] or 1)
         raise InputError(f"{parameter.name} must be a number, not the text {value!r}")

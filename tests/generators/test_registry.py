@@ -42,9 +42,17 @@ def test_an_angle_may_be_a_multiple_of_pi(text):
         ({"n": 4, "angel": 1}, "did you mean 'angle'"),
         ({"n": 4}, "missing a required argument: 'angle'"),
         ({"n": "1,000", "angle": 1}, "n must be a number"),
+        ({"n": 4, "angle": True}, "angle must be a number"),
+        ({"n": 4, "angle": "9" * 400 + "pi"}, "angle must be a number"),
+        ({"n": 4, "angle": 10**400}, "angle must be at most"),
+        ({"n": 1e308, "angle": 1}, "n must be at most"),
         ({"n": 4, "angle": "pi/0"}, "angle must be a number"),
     ],
 )
 def test_bad_arguments_are_refused(values, message):
     with pytest.raises(InputError, match=message):
         family_arguments(find_family("circular"), values)
+
+
+def test_a_seed_may_have_any_size():
+    assert family_arguments(find_family("scattered"), {"n": 5, "seed": 2**128})["seed"] == 2**128
