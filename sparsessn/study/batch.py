@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from sparsessn.errors import InputError
+from sparsessn.methods.solver import solve
+from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.study.kinds import kind_of
 
 
@@ -21,7 +23,7 @@ def solve_many(
     Parameters
     ----------
     problems
-        Conic programs, or matrices whose nearest correlation matrix is wanted.
+        Conic or nonlinear programs, or matrices whose nearest correlation matrix is wanted.
     executor
         Any `concurrent.futures.Executor`, such as a process pool or Dask's
         `client.get_executor()`. It is left open. With none, the problems are solved here in turn.
@@ -40,6 +42,8 @@ def solve_many(
     >>> [str(result.status) for result in results]
     ['solved', 'solved']
     """
+    if not isinstance(problems, Iterable):
+        raise InputError(f"problems must be a list of problems, not {type(problems).__name__}")
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
@@ -65,4 +69,6 @@ def solve_many(
 
 
 def _solve(problem: Any, options: dict[str, Any]) -> Any:
+    if isinstance(problem, NonlinearProgram):  # No kind, since a study has no check for it.
+        return solve(problem, **options)
     return kind_of(problem).solve(problem, **options)

@@ -31,6 +31,8 @@ PASS_FACTOR = 10
 OBJECTIVE_TOL = 1e-4
 # A solver looks at its clock only between iterations, so it is killed a little after its limit.
 GRACE_FACTOR, GRACE_SECONDS = 1.1, 2.0
+# The watchdog's timer overflows at 49 days on Windows, and at 292 years elsewhere.
+LONGEST_SECONDS = 4e6
 # Solves are repeated only while they fit in this time: longer ones vary little.
 REPEAT_SECONDS = 3.0
 
@@ -45,7 +47,7 @@ class _Channel:
 
     def __init__(self, time_limit: float) -> None:
         self.file = os.fdopen(os.dup(1), "w")
-        self.allowance = GRACE_FACTOR * time_limit + GRACE_SECONDS
+        self.allowance = min(GRACE_FACTOR * time_limit + GRACE_SECONDS, LONGEST_SECONDS)
         os.dup2(2, 1)
 
     def send(self, **fields: Any) -> None:

@@ -1,9 +1,12 @@
 """Where runs take place: on this machine, or on the workers of a Dask cluster."""
 
+import asyncio
+import logging
 import os
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 
 from sparsessn.errors import InputError
 from sparsessn.study.process import supervise
@@ -37,7 +40,7 @@ def run_on_cluster(runs: Sequence[Run], scheduler: str) -> Generator[Row, None, 
         get_address_host_port(scheduler)
     except (TypeError, ValueError) as error:
         raise InputError(f"scheduler must be an address like tcp://HOST:8786: {error}") from None
-    with Client(scheduler, set_as_default=False) as client:
+    with _quiet_cancellation(), Client(scheduler, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
         futures = {executor.submit(supervise, run): run for run in runs}
         for future in as_completed(futures):
@@ -49,3 +52,18 @@ def run_on_cluster(runs: Sequence[Run], scheduler: str) -> Generator[Row, None, 
                 advice = "start the study again to do what is missing"
                 raise ConnectionError(f"lost the scheduler at {scheduler}; {advice}") from None
             yield Row(futures[future], outcome)
+
+
+@contextmanager
+def _quiet_cancellation() -> Iterator[None]:
+    """Drop the traceback that a client logs if it is closed while it tries to reconnect."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)

@@ -7,7 +7,7 @@ import inspect
 import math
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -38,10 +38,9 @@ def generated_instance(family: str, values: Mapping[str, Any], folder: str) -> I
         parameters = family_arguments(function, values)
     except InputError as error:
         raise InputError(f"family {family!r}: {error}") from None
-    source = getattr(inspect.getmodule(function), "__file__", None)
     spelt = parameters | {key: value for key, value in values.items() if isinstance(value, str)}
     name = " ".join([family, *(f"{key}={value}" for key, value in spelt.items())])
-    return Instance(name, family, _hash(source) if source else "", parameters)
+    return Instance(name, family, _hash_sources(family, function, folder), parameters)
 
 
 def file_instances(key: str, pattern: str, folder: str) -> list[Instance]:
@@ -53,7 +52,7 @@ def file_instances(key: str, pattern: str, folder: str) -> list[Instance]:
     names = []
     for match in sorted(glob.glob(pattern, root_dir=folder, recursive=True)):
         if Path(folder, match).is_dir():
-            inside = sorted(os.listdir(Path(folder, match)))
+            inside = sorted(e.name for e in os.scandir(Path(folder, match)) if not e.is_dir())
             names += [Path(match, name) for name in inside if format_suffix(name) in suffixes]
         else:
             names.append(Path(match))
@@ -93,6 +92,19 @@ def _importable(folder: str) -> Iterator[None]:
 def _hash(path: str | Path) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _hash_sources(family: str, function: Callable[..., Any], folder: str) -> str:
+    """Hash the module that defines a function, and the one that names it, as for a `partial`.
+
+    A run imports afresh, so the file beside the spec counts even if this process has loaded another
+    module of that name.
+    """
+    named = family.partition(":")[0] if ":" in family else family.rpartition(".")[0]
+    modules = inspect.getmodule(function), sys.modules.get(named)
+    files = [getattr(module, "__file__", None) for module in modules]
+    files.append(os.path.join(folder, f"{named.replace('.', os.sep)}.py"))
+    return "".join(dict.fromkeys(_hash(file) for file in files if file and os.path.isfile(file)))
 
 
 def _references(folders: set[Path]) -> dict[Path, tuple[str, float | None]]:

@@ -3,6 +3,7 @@
 import io
 import math
 import statistics
+import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,12 +11,13 @@ from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 from sparsessn.study.records import Instance, Row
-from sparsessn.study.summary import Columns, columns, growth_exponent, performance_ratios
+from sparsessn.study.summary import Columns, columns, growth_exponent, one_line, performance_ratios
 
 PANEL_INCHES = (5.2, 4.2)
 PANELS_ACROSS = 3  # More would be too small to read on a page.
 MAX_PANELS = 24  # Beyond this a picture is no overview; results.csv has the rest.
 DOTS_PER_INCH = 110
+TITLE_COLUMNS, TITLE_LINES = 50, 3  # What fits above a panel.
 # Keeps an exact zero on a logarithmic axis.
 SMALLEST_ERROR = 1e-16
 # Resident memory moves by about this much from run to run, so less is not a measurement.
@@ -63,18 +65,22 @@ def _figure(panels: dict[str, Columns], draw: Draw, styles: Styles) -> bytes:
         figure.suptitle(f"The first {len(shown)} of {len(panels)} panels")
     for index, (title, solvers) in enumerate(shown, start=1):
         axes = figure.add_subplot(down, across, index)
-        axes.set_title(title, fontsize="medium", parse_math=False, wrap=True)
+        axes.set_title(_fitted(title), fontsize="medium", parse_math=False)
         draw(axes, solvers, styles)
         if axes.lines:
             axes.grid(alpha=0.3)
-            for text in axes.legend(fontsize="small", framealpha=0.6).get_texts():
-                text.set_parse_math(False)
+            axes.legend(fontsize="small", framealpha=0.6)
         else:
             axes.set_axis_off()
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=DOTS_PER_INCH)
     return picture.getvalue()
+
+
+def _fitted(title: str) -> str:
+    """Matplotlib's own wrapping reads $…$ as a formula even when told not to."""
+    return textwrap.fill(one_line(title), TITLE_COLUMNS, max_lines=TITLE_LINES, placeholder=" …")
 
 
 def _panels(solvers: Columns, title: Callable[[Instance], str]) -> dict[str, Columns]:

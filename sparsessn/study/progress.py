@@ -6,7 +6,7 @@ import time
 from datetime import timedelta
 
 from sparsessn.study.records import Row
-from sparsessn.study.summary import describe_run
+from sparsessn.study.summary import describe_run, one_line
 
 _BAR_WIDTH = 24  # Leaves most of an 80-column line for the counts and the last run.
 
@@ -32,8 +32,7 @@ class Progress:
     def _show(self, news: str) -> None:
         bar = "#" * (_BAR_WIDTH * self.done // self.total)
         elapsed = timedelta(seconds=round(time.monotonic() - self.start))
-        line = f"[{bar:.<{_BAR_WIDTH}}] {self.done}/{self.total} {elapsed} {news}"
-        line = "".join(character if character.isprintable() else "?" for character in line)
+        line = f"[{bar:.<{_BAR_WIDTH}}] {self.done}/{self.total} {elapsed} {one_line(news)}"
         if self.terminal:
             width = shutil.get_terminal_size().columns - 1
             print(f"\r{line:<{width}.{width}}", end="", file=sys.stderr, flush=True)

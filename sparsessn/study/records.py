@@ -20,7 +20,7 @@ class Failure(StrEnum):
 
 
 class Unsupported(Exception):
-    """This solver, or the check, does not take this problem."""
+    """This solver does not take this problem."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,10 @@ from sparsessn.study.report import write_report
 from sparsessn.study.spec import Study, read_spec
 from sparsessn.study.store import Store, flatten
 
+# Rewriting a longer results.csv after every run would take time that grows as its length squared.
+# So it is rewritten after every second run from this length on, then every third, and so on.
+ROWS_PER_RUN = 1000
+
 
 def run_study(
     spec: PathLike | Mapping[str, Any],
@@ -93,8 +97,10 @@ def conduct(
         for row in fresh:
             store.save(row)
             done[row.run.key] = row
-            rows = publish()
+            if len(done) - len(rows) > len(rows) // ROWS_PER_RUN:
+                rows = publish()
             if progress:
                 progress.advance(row)
+    rows = publish()
     write_report(study.title, rows, store.folder)
     return rows

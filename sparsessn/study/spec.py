@@ -60,7 +60,7 @@ def read_spec(spec: PathLike | Table) -> Study:
         return _study(tomllib.loads(text), folder, name)
     except tomllib.TOMLDecodeError as error:
         raise source.error(f"{error}{_hidden_cause(source, error)}") from None
-    except InputError as error:
+    except (ValueError, OverflowError) as error:  # Ours, or a number with hundreds of digits.
         raise source.error(str(error)) from None
     except RecursionError:
         raise source.error("the lists are nested too deeply") from None
@@ -79,6 +79,8 @@ def _study(spec: Table, folder: str, name: str) -> Study:
     refuse_unknown("key", spec, _KEYS)
     if spec.get("version", VERSION) != VERSION:
         raise InputError(f"version must be the number {VERSION}, not {spec['version']!r}")
+    if not isinstance(title := spec.get("title", name), str):
+        raise InputError(f"title must be text, not {title!r}")
     limits = _limits(spec)
     common = _entries(spec.get("solvers", [{}]))
     runs: dict[str, Run] = {}
@@ -89,7 +91,7 @@ def _study(spec: Table, folder: str, name: str) -> Study:
         for instance, (solver, options) in itertools.product(instances, entries):
             run = Run(instance, solver, options, limits, versions(solver), folder)
             runs[run.key] = run
-    return Study(str(spec.get("title", name)), tuple(runs.values()))
+    return Study(title, tuple(runs.values()))
 
 
 def _limits(spec: Table) -> Limits:
@@ -144,7 +146,7 @@ def _entries(tables: Any) -> list[Entry]:
 def _check_options(options: Table) -> None:
     for key, value in options.items():
         choices = [choice for kind in KINDS for choice in kind.options.get(key, ())]
-        if choices and value not in choices:
+        if choices and not (value in choices and isinstance(value, str | bool)):
             words = dict.fromkeys(json.dumps(choice).strip('"') for choice in choices)
             refuse_unknown(key, [value], words)
             raise InputError(f"{key} must be written without quotes")
@@ -182,6 +184,8 @@ def _grid(table: Table) -> Iterator[dict[str, Any]]:
 
 
 def _axis(key: str, value: Any) -> list[Any]:
+    if isinstance(value, range):
+        _refuse_too_many(len(value[: MAX_RUNS + 1]))
     try:
         plain = json.loads(json.dumps(value, default=_plain))
     except (TypeError, ValueError):

@@ -35,6 +35,11 @@ class Table(NamedTuple):
         return [self.title, "", *(f"| {' | '.join(map(str.ljust, c, widths))} |" for c in cells)]
 
 
+def one_line(text: str) -> str:
+    """Put a question mark for each character that can be neither printed nor drawn."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
 def describe_run(row: Row) -> str:
     """Say in one line what a run was and how it ended."""
     run, outcome = row

@@ -7,6 +7,7 @@ import pytest
 
 from sparsessn.errors import InputError
 from sparsessn.generators.planted import mixed_cones, plant
+from sparsessn.generators.warped import warped
 from sparsessn.study import solve_many
 
 KNOWN = [plant(8, mixed_cones(8), seed=seed) for seed in range(3)]
@@ -40,3 +41,17 @@ def test_a_failure_names_its_problem():
 def test_a_wrong_executor_is_refused():
     with pytest.raises(InputError, match="get_executor"):
         solve_many(PROBLEMS, executor=4)
+
+
+def test_a_nonlinear_program_is_solved():
+    problem, solution = warped(4)
+    (result,) = solve_many([problem])
+    assert result.x == pytest.approx(solution, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("problems", "message"), [(PROBLEMS[0], "list of problems"), ([[[1], [1, 2]]], "not list")]
+)
+def test_what_is_no_batch_of_problems_is_refused(problems, message):
+    with pytest.raises(InputError, match=message):
+        solve_many(problems)

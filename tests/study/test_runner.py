@@ -19,6 +19,7 @@ from sparsessn.methods.solver import solve
 from sparsessn.study import run_study, solve_many
 from sparsessn.study import runner as runner_module
 from sparsessn.study.records import Outcome
+from sparsessn.study.store import Store
 
 ROOT = Path(__file__).parents[2]
 SIZES = [10, 12, 14]
@@ -144,12 +145,35 @@ def test_a_cluster_that_loses_a_worker_gives_every_row_once(tmp_path, cluster):
     assert [r.objective for r in batch] == pytest.approx([solve(p).objective for p in problems])
 
 
+def test_a_lost_scheduler_gets_one_line(tmp_path, importable):
+    contact, anywhere = tmp_path / "scheduler.json", "127.0.0.1:0"
+    serve = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--scheduler-file", contact]
+    serve += ["--host", anywhere, "--no-dashboard", "--dashboard-address", anywhere]
+    with subprocess.Popen(serve, stderr=subprocess.PIPE, text=True) as scheduler:
+        try:
+            wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("\n}"))
+            command = [sys.executable, "-m", "sparsessn", "study", gated_spec(tmp_path)]
+            address = json.loads(contact.read_text())["address"]
+            command += ["--output", tmp_path, "--scheduler", address]
+            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as study:
+                next(line for line in scheduler.stderr if "Receive client connection" in line)
+                time.sleep(1)
+                scheduler.kill()
+                printed = study.communicate(timeout=120)[1]
+        finally:
+            scheduler.kill()
+    assert study.returncode == 2
+    assert "lost the scheduler" in printed.splitlines()[-1]
+    assert "Traceback" not in printed
+
+
 @pytest.fixture(scope="module")
 def unruly(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unruly")
     faults = ["raises", "aborts", "swells", "returns text", "prints"]
     spec = {
         "title": "<script>",
+        "time_limit": 1e300,
         "memory_limit": 0.3,
         "problems": [{"family": "tests.study.unruly:unruly", "n": 10, "fault": faults}],
     }
@@ -230,3 +254,20 @@ def test_a_changed_spec_does_only_what_is_new_and_shows_no_stale_row(tmp_path, m
 def test_bad_arguments_are_refused(tmp_path, workers, message):
     with pytest.raises(InputError, match=message):
         run_study(gated_spec(tmp_path), tmp_path, workers=workers, scheduler="tcp://127.0.0.1")
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_long_table_is_not_rewritten_after_every_run(tmp_path, monkeypatch):
+    lengths = []
+    monkeypatch.setattr(runner_module, "ROWS_PER_RUN", 3)
+    monkeypatch.setattr(Store, "write_results", lambda _, rows: lengths.append(len(rows)))
+    monkeypatch.setattr("sparsessn.study.executors.supervise", lambda *_: Outcome("solved"))
+    run_study({"problems": {"family": "scattered", "n": 5, "seed": range(12)}}, tmp_path)
+    assert lengths == [0, 1, 2, 3, 5, 7, 10, 12]
+
+
+@pytest.mark.parametrize(("module", "extra"), [("matplotlib", "plot"), ("distributed", "dask")])
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf"pip install 'sparsessn\[{extra}\]'"):
+        run_study(gated_spec(tmp_path), tmp_path, scheduler="tcp://127.0.0.1")

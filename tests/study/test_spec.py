@@ -60,6 +60,9 @@ def test_a_dictionary_may_hold_ranges_and_arrays():
         (TORSION + "[[solvers]]\nname = 'clarabell'", "did you mean 'clarabel'"),
         (TORSION + "[[solvers]]\ntol = '1e-6'", "tol must be a positive number"),
         (TORSION + "[[solvers]]\naccelerate = 'false'", "without quotes"),
+        (TORSION + "[[solvers]]\naccelerate = 1", "use true, false"),
+        ("title = [1, 2]\n" + TORSION, "title must be text"),
+        (f"repeats = {'9' * 5000}\n" + TORSION, "digits"),
         (TORSION + "[[problems.solver]]", "did you mean 'solvers'"),
         (TORSION + "time_limit = 5", "time_limit belongs above the first table"),
         (TORSION + "[[solvers]]\nrepeats = 5", "repeats belongs above the first table"),
@@ -137,11 +140,34 @@ def test_a_generator_beside_the_spec_is_found_and_its_source_is_in_the_key(tmp_p
     assert keys(tmp_path, text) != [run.key]
 
 
+def test_the_key_follows_the_module_beside_the_spec_wherever_the_function_is_defined(tmp_path):
+    text, found = "[[problems]]\nfamily = 'binds_a_seed:make'\nn = 5", []
+    imports = "from functools import partial\nfrom sparsessn.generators.scattered import *\n"
+    for place, seed in [("a", 1), ("a", 2), ("b", 3), ("b", 4)]:
+        (tmp_path / place).mkdir(exist_ok=True)
+        source = f"{imports}make = partial(scattered, seed={seed})"
+        (tmp_path / place / "binds_a_seed.py").write_text(source)
+        found += keys(tmp_path / place, text)
+    assert len(set(found)) == 4
+
+
+def test_a_module_that_exits_is_refused(tmp_path):
+    (tmp_path / "a_script.py").write_text("raise SystemExit(0)")
+    with pytest.raises(InputError, match="exits when imported"):
+        runs(tmp_path, "[[problems]]\nfamily = 'a_script:make'")
+
+
+def test_an_endless_range_is_refused():
+    with pytest.raises(InputError, match="limit is"):
+        read_spec({"problems": {"family": "scattered", "n": 5, "seed": range(10**30)}})
+
+
 def test_a_folder_gives_its_problem_files_with_their_reference_answers(tmp_path):
     folder = tmp_path / "set [1]"
     folder.mkdir()
     for name in ("a.cbf.gz", "b.MAT", "c.qps", "LICENSE", "README.md"):
         (folder / name).write_text("x")
+    (folder / "old.cbf").mkdir()
     (tmp_path / "reference.csv").write_text(
         "file,status,objective\nset [1]/a.cbf.gz,solved,-2.5\nset [1]/b.MAT,infeasible,\n"
     )

@@ -83,3 +83,8 @@ def test_no_name_becomes_a_formula_or_takes_another_column(tmp_path):
         (saved,) = csv.DictReader(file)
     names = ["problem", "problem_status", "status", "problem_tol", "tol"]
     assert [saved[name] for name in names] == ["'=1+1", "-3", "solved", "4", "1e-08"]
+
+
+@pytest.mark.parametrize("name", [r"a $\nothing$ b", "caf\udce9.cbf", "x" * 2000], ids=len)
+def test_any_name_can_be_drawn(name):
+    assert all(png.startswith(b"\x89PNG") for png in draw_all([row(name, "ecos", 1)]).values())

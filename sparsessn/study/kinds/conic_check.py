@@ -1,7 +1,8 @@
 """The one check by which every solver of conic programs is judged.
 
 It works from x and y alone, on the original data, and on purpose shares no code with the solver:
-of a cone it reads only the shape. With ‖·‖ the largest absolute entry, the KKT error is the
+of a standard cone it reads only the shape. Any other cone is known only by its projection, so there
+the violation is the distance by that. With ‖·‖ the largest absolute entry, the KKT error is the
 largest of
 
     violation(b − Ax ∈ K) / (1 + max(‖Ax‖, ‖b‖))
@@ -19,11 +20,19 @@ from typing import Any
 
 import numpy as np
 
+from sparsessn.cones import (
+    Circular,
+    HermitianSemidefinite,
+    Nonnegative,
+    RotatedSecondOrder,
+    SecondOrder,
+    Semidefinite,
+    Zero,
+)
 from sparsessn.linalg.types import Array
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
 from sparsessn.study.kinds.kind import Verdict
-from sparsessn.study.records import Unsupported
 
 
 def check(problem: ConicProgram, claim: str, x: Array, y: Array) -> Verdict:
@@ -101,14 +110,18 @@ def violation(cones: Sequence[Any], v: Array, dual: bool) -> float:
         return math.inf
     excesses, start = [], 0
     for cone in cones:
-        name = type(cone).__name__
-        if name not in _EXCESS:
-            raise Unsupported(f"there is no independent check for the cone {name}")
-        if cone.size:
-            blocks = v[start : start + cone.size].reshape(cone.count, -1)
-            excesses.append(_EXCESS[name](cone, blocks, dual).max())
+        part = v[start : start + cone.size]
+        if type(cone) not in _EXCESS:
+            excesses.append(_distance(cone, part, dual))
+        elif cone.size:
+            excesses.append(_EXCESS[type(cone)](cone, part.reshape(cone.count, -1), dual).max())
         start += cone.size
     return _worst(*excesses)
+
+
+def _distance(cone: Any, v: Array, dual: bool) -> float:
+    """By Moreau's decomposition, v − Π_K*(v) = −Π_K(−v)."""
+    return _norm(cone.project(-v) if dual else v - cone.project(v.copy()))
 
 
 def _circular(cone: Any, blocks: Array, dual: bool) -> Array:
@@ -137,12 +150,12 @@ def _semidefinite(cone: Any, blocks: Array, dual: bool) -> Array:
 
 
 # By how much each block, one to a row, lies outside the cone or its dual.
-_EXCESS: dict[str, Callable[[Any, Array, bool], Array]] = {
-    "Zero": lambda cone, blocks, dual: np.zeros(1) if dual else np.abs(blocks),
-    "Nonnegative": lambda cone, blocks, dual: -blocks,
-    "SecondOrder": _second_order,
-    "RotatedSecondOrder": _rotated,
-    "Circular": _circular,
-    "Semidefinite": _semidefinite,
-    "HermitianSemidefinite": _semidefinite,
+_EXCESS: dict[type, Callable[[Any, Array, bool], Array]] = {
+    Zero: lambda cone, blocks, dual: np.zeros(1) if dual else np.abs(blocks),
+    Nonnegative: lambda cone, blocks, dual: -blocks,
+    SecondOrder: _second_order,
+    RotatedSecondOrder: _rotated,
+    Circular: _circular,
+    Semidefinite: _semidefinite,
+    HermitianSemidefinite: _semidefinite,
 }

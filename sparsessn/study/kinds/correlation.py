@@ -14,6 +14,13 @@ from sparsessn.study.kinds.correlation_check import check
 from sparsessn.study.kinds.kind import Answer, Attempt, Kind, Sizes
 
 
+def _is_matrix(problem: Any) -> bool:
+    try:
+        return np.ndim(problem) == 2
+    except ValueError:  # Its rows differ in length.
+        return False
+
+
 def _sizes(G: Matrix) -> Sizes:
     order = np.shape(G)[0]
     return Sizes(order, order, int(np.size(G)))
@@ -57,7 +64,7 @@ def _prepare_statsmodels(G: Matrix, tol: float, time_limit: float) -> Attempt:
 
 CORRELATION = Kind(
     name="matrix",
-    accepts=lambda problem: np.ndim(problem) == 2,
+    accepts=_is_matrix,
     sizes=_sizes,
     solve=nearest_correlation,
     options={"method": METHODS, "accelerate": (True, False), "tol": (), "max_iter": ()},

@@ -6,7 +6,9 @@ import pytest
 
 from sparsessn.cones import (
     Circular,
+    Cone,
     HermitianSemidefinite,
+    LinearImage,
     Nonnegative,
     RotatedSecondOrder,
     SecondOrder,
@@ -15,7 +17,7 @@ from sparsessn.cones import (
 )
 from sparsessn.generators.planted import plant
 from sparsessn.model.program import ConicProgram
-from sparsessn.study.kinds.conic_check import check
+from sparsessn.study.kinds.conic_check import check, violation
 
 CONES = [
     Nonnegative(4),
@@ -65,6 +67,36 @@ def test_membership_agrees_with_the_projection(cone):
 )
 def test_the_kkt_error_in_closed_form(x, y, expected):
     assert error(BOUND, x, y) == pytest.approx(expected)
+
+
+class Nonpositive(Cone):
+    size = 2
+
+    def project(self, v):
+        return np.minimum(v, 0.0)
+
+    def jacobian(self, v):
+        raise AssertionError("the check needs no Jacobian")
+
+
+WEDGE = LinearImage([[1, 1], [0, 1]], Nonnegative(2))  # Between (1, 0) and (1, 1).
+
+
+@pytest.mark.parametrize(
+    ("cone", "v", "primal", "dual"),
+    [
+        (Nonpositive(), [-1, -2], 0, 0),
+        (Nonpositive(), [3, -2], 3, 3),
+        (WEDGE, [2, 1], 0, 0),
+        (WEDGE, [0, 2], 1, 0),
+        (WEDGE, [1, -3], 3, 1),
+        (WEDGE.dual, [1, -3], 1, 3),
+    ],
+)
+def test_any_other_cone_is_measured_by_its_projection(cone, v, primal, dual):
+    cones, v = [Nonnegative(1), cone], np.array([1.0, *v])
+    found = [violation(cones, v, dual=side) for side in (False, True)]
+    assert found == pytest.approx([primal, dual], abs=1e-12)
 
 
 def test_stationarity_is_checked_on_its_own():
