@@ -23,6 +23,7 @@ _BROKEN_PIPE = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return its exit code. Bad input gives one line on stderr and 2."""
     words = list(sys.argv[1:] if argv is None else argv)
+    _open_closed_streams()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
@@ -39,6 +40,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print_error("interrupted")
         return STOPPED_SHORT
     return code
+
+
+def _open_closed_streams() -> None:
+    """Python has None for a stream that the shell closed, and then prints logs on stdout."""
+    for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
 
 
 def _run(words: list[str]) -> int:

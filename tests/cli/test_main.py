@@ -1,7 +1,10 @@
+import sys
+
 import pytest
 
 from sparsessn import __version__
 from sparsessn.cli import convert, main
+from tests.io.problem_files import SAMPLES
 
 
 @pytest.mark.parametrize("command", ["solve", "ncm", "convert", "generate", "study"])
@@ -40,3 +43,12 @@ def test_mishaps_get_one_line(monkeypatch, capsys, error, code, message):
     monkeypatch.setattr(convert, "run", fail)
     assert main(["convert", "a", "b"]) == code
     assert capsys.readouterr().err == f"sparsessn: error: {message}\n"
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_closed_stream_loses_only_its_own_output(capsys, monkeypatch, stream):
+    monkeypatch.setattr(sys, stream, None)
+    assert main(["solve", str(SAMPLES / "blocks.dat-s"), "--json"]) == 0
+    getattr(sys, stream).close()
+    out, err = capsys.readouterr()
+    assert (out[:1], "barrier" in err) == (("", True) if stream == "stdout" else ("{", False))
