@@ -12,6 +12,7 @@ from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.run import Run
 from sparsessn.model.optimality import Assessment
 from sparsessn.model.settings import Settings
+from sparsessn.model.validation import seconds_allowed
 from sparsessn.systems.workspace import Workspace
 
 # An error this small is near the limit of double precision.
@@ -33,8 +34,8 @@ class PlainJudge:
 @contextmanager
 def running(settings: Settings, began: float) -> Iterator[Run]:
     """A run whose clock started at `began`, under the same guards as `solve`."""
-    work, limit = Workspace(), settings.time_limit
-    work.start(math.inf if limit is None else began + limit)
+    work = Workspace()
+    work.start(began + seconds_allowed(settings.time_limit))
     with single_threaded(spare_scipy=True), np.errstate(all="ignore"):
         yield Run(settings, work, began)
 

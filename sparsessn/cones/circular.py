@@ -38,7 +38,8 @@ class Circular(HeadAndTail):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.angle, Real) or not 0 < self.angle < math.pi / 2:
+        number = isinstance(self.angle, Real) and not isinstance(self.angle, bool)
+        if not (number and 0 < self.angle < math.pi / 2):
             raise InputError(
                 f"Circular: angle must lie strictly between 0 and π/2 radians, not {self.angle!r}"
             )

@@ -40,6 +40,10 @@ class StandardForm:
         weights = np.ones(self.product.size)
         for rows, factors in parts.weights:
             weights[rows] = factors
+        heads, dims = (_joined([group[k] for group in parts.second_order]) for k in (0, 1))
+        plain = (dims > 2) & (weights[heads] == weights[heads + 1])
+        self.heads, self.head_dims = heads[plain], dims[plain]
+        """The caller's first row of each second-order or rotated cone with three rows or more."""
         self.weights = weights[self.order]
         """For each standard row, its factor."""
 

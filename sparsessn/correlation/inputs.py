@@ -1,7 +1,6 @@
 """From the caller's arguments to a `Problem` and a `Start`."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.blas import row_products
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Array, Matrix
-from sparsessn.model.validation import real_vector
+from sparsessn.model.validation import is_finite_number, real_vector
 
 # Beyond this, the unit diagonal is lost in the rounding errors of the other entries.
 _LARGEST_ENTRY = 1e12
@@ -33,7 +32,7 @@ def build_problem(
     given: Labelled, floor: Any, weights: Any, fixed: Any, lower: Any, upper: Any, densify: bool
 ) -> Problem:
     """Check the arguments against G. It stays sparse unless `densify` or an option forbids."""
-    if isinstance(floor, bool) or not isinstance(floor, Real) or not 0 <= float(floor) <= 1:
+    if not (is_finite_number(floor) and 0 <= floor <= 1):
         raise InputError(f"min_eigenvalue must be a number from 0 to 1, not {floor!r}")
     n = given.values.shape[0]
     weights = None if weights is None else option_array("weights", weights, given)

@@ -14,7 +14,7 @@ from sparsessn.correlation.result import RepairIteration, RepairResult
 from sparsessn.errors import InputError
 from sparsessn.linalg.threads import single_threaded
 from sparsessn.model.status import Status
-from sparsessn.model.validation import positive_number, whole_number
+from sparsessn.model.validation import positive_number, seconds_allowed, whole_number
 
 Callback = Callable[[RepairIteration], object]
 
@@ -83,9 +83,7 @@ class Monitor:
         self._max_iter = _DEFAULT_MAX_ITER
         if max_iter is not None:
             self._max_iter = whole_number("max_iter", max_iter, 0)
-        self._time_limit = math.inf
-        if time_limit not in (None, math.inf):
-            self._time_limit = positive_number("time_limit", time_limit)
+        self._time_limit = seconds_allowed(time_limit)
         self._callback = callback
         self._history: list[RepairIteration] = []
         self._iterations_left = self._max_iter

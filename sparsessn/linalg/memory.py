@@ -20,8 +20,8 @@ def require_memory(floats: float, task: str) -> None:
     """Raise `InputError`, naming the task, unless this many more float64 numbers can be held."""
     if not fits_in_memory(floats):
         raise InputError(
-            f"{task} needs about {8 * floats / 1e9:,.1f} GB of memory, "
-            f"and {available_bytes() / 1e9:,.1f} GB is available"
+            f"{task} needs about {math.ceil(8 * floats / 1e8) / 10:,.1f} GB of memory, "
+            f"and {available_bytes() // 1e8 / 10:,.1f} GB is available"
         )
 
 

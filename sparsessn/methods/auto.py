@@ -19,9 +19,10 @@ from sparsessn.methods.equations import ProjectionResidual
 from sparsessn.methods.iterate import Iterates, stagnant
 from sparsessn.methods.newton import full_steps, newton
 from sparsessn.methods.plan import dear_jacobian, krylov_budget
-from sparsessn.methods.run import EXACT, Run
+from sparsessn.methods.run import EXACT, Run, StopError
 from sparsessn.methods.smoothing import smoothing
 from sparsessn.model.scaled import ScaledProgram
+from sparsessn.model.status import Status
 
 # Up to this many inequalities and cones, Newton's method has few kinks to cross from a cold start.
 _FEW_CONES = 2
@@ -134,7 +135,12 @@ def _barrier(
             follow(barrier(program, run.work, residual.z, mu), _WARM_BARRIER_PATIENCE)
     if not run.converged or not warm:
         follow(barrier(program, run.work), None)
-    if run.suspicious and not run.converged and program.blocks.explicit:
+    doubtful = run.suspicious and not run.converged
+    if doubtful:
+        run.doubt()
+    if not run.solved and run.can_restart():
+        raise StopError(Status.STALLED, run.reason)
+    if doubtful and program.blocks.explicit:
         for question in seek_infeasibility, seek_ray:
             run.follow("barrier", question(program, run.work), lambda: run.converged)
 

@@ -20,7 +20,6 @@ from sparsessn.systems.workspace import OutOfTimeError, Workspace
 EXACT = 1e-13
 """A KKT error this small is at the limit of double precision."""
 
-
 # A run aims for the strict error. Failing that, the KKT error decides, within this factor.
 _LEEWAY = 100.0
 
@@ -58,14 +57,16 @@ class Run:
         self.suspicious = False
         """Whether that method has offered a certificate."""
         self.reason = "no step was taken"
+        self.can_restart: Callable[[], bool] = lambda: False
+        """Whether the best point shows a better scaling, with which the caller will try again."""
         self._krylov_steps = 0
 
     def start(self, judge: Judge, x: Array, y: Array) -> None:
         """Begin on a problem, at a scaled point."""
-        self.judge = judge
+        self.judge, self._leeway = judge, _LEEWAY
         self._worst_row: float | None = None
         self.best_iterate = Iterate(x, y, 0.0)
-        self.best = self.judge.assess(x, y)
+        self.best = self.latest = self.judge.assess(x, y)
 
     @property
     def converged(self) -> bool:
@@ -78,7 +79,11 @@ class Run:
 
     def _acceptable(self, point: Assessment) -> bool:
         tol = self.settings.tol
-        return point.residuals.error <= tol and point.strict <= _LEEWAY * tol
+        return point.residuals.error <= tol and point.strict <= self._leeway * tol
+
+    def doubt(self) -> None:
+        """Allow no leeway from here on. A problem that barely has no solution has near ones."""
+        self._leeway = 1.0
 
     def sharp(self, row_tol: float | None = None) -> bool:
         """Whether no row's error is hidden by a larger row.
@@ -129,7 +134,7 @@ class Run:
             raise StopError(Status.ITERATION_LIMIT, f"the limit of {limit} iterations was reached")
 
     def _record(self, name: str, iterate: Iterate) -> None:
-        point = self.judge.assess(iterate.x, iterate.y)
+        point = self.latest = self.judge.assess(iterate.x, iterate.y)
         self.errors.append(point.strict)
         if self._rank(point) <= self._rank(self.best) and math.isfinite(point.strict):
             self.best, self.best_iterate, self._worst_row = point, iterate, None

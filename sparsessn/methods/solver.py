@@ -1,6 +1,5 @@
 """The entry points: `solve`, and `Solver` for a problem whose data change."""
 
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -12,25 +11,22 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.factor import cholmod
 from sparsessn.linalg.threads import single_threaded
 from sparsessn.linalg.types import Array, Matrix
-from sparsessn.methods.auto import drive
+from sparsessn.methods.attempts import Start, prepare, settle, with_far_bounds
 from sparsessn.methods.outcome import result_of
-from sparsessn.methods.run import Run, StopError
-from sparsessn.methods.unreduced import Unreduced
+from sparsessn.methods.run import Run
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.model.optimality import Original
 from sparsessn.model.preparation import Preparation
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
 from sparsessn.model.settings import Settings
-from sparsessn.model.status import Status
-from sparsessn.model.validation import starting_point
+from sparsessn.model.validation import seconds_allowed, starting_point
 from sparsessn.systems.workspace import Workspace
 
 # Below this many rows and variables, waking a second BLAS thread costs more than it saves.
 _THREADED = 1000
 
 WarmStart = Result | tuple[Array, Array | None] | None
-Start = tuple[Array, Array] | None
 
 
 def solve(
@@ -160,13 +156,12 @@ class Solver:
             m, n = self._problem.A.shape
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
             prepared = self._prepare()
-            limit = self._settings.time_limit
-            self._work.start(math.inf if limit is None else began + limit)
+            self._work.start(began + seconds_allowed(self._settings.time_limit))
             run = Run(self._settings, self._work, began)
-            stop, original = _settled(run, prepared, start), prepared.original
+            stop, original = settle(run, prepared, start), prepared.original
             if self._relaxed is not self._problem:
                 original = Original(self._problem, original)
-                stop = _with_far_bounds(run, stop, original, start)
+                stop = with_far_bounds(run, stop, original, start)
             result = result_of(run, stop, original)
             if stop.certificate is None:
                 self._last = (result.x.copy(), result.y.copy())
@@ -176,59 +171,6 @@ class Solver:
         earlier = self._prepared
         if earlier is None or earlier.original.problem is not self._relaxed:
             original = Original(self._relaxed, earlier.original if earlier else None)
-            earlier = _prepared(self._settings, original, earlier)
+            earlier = prepare(self._settings, original, earlier)
         self._prepared = earlier
         return earlier
-
-
-def _prepared(settings: Settings, original: Original, earlier: Preparation | None) -> Preparation:
-    """A caller's preconditioner is for the caller's variables, so none may be presolved away."""
-    return (Unreduced if callable(settings.preconditioner) else Preparation)(original, earlier)
-
-
-def _attempt(run: Run, prepared: Preparation, start: Start) -> StopError:
-    m, n = prepared.scaled.blocks.A.shape
-    run.work.multigrid.constants = prepared.constants
-    if isinstance(prepared, Unreduced) and callable(run.settings.preconditioner):
-        run.work.preconditioner = prepared.adapted(run.settings.preconditioner)
-    run.start(prepared, *(prepared.scale(*start) if start else (np.zeros(n), np.zeros(m))))
-
-    def method() -> None:
-        if m or n:  # The presolve may leave nothing to solve.
-            drive(run, prepared.scaled, warm=start is not None)
-
-    return run.guarded(method)
-
-
-def _settled(run: Run, prepared: Preparation, start: Start) -> StopError:
-    """`_attempt`. A ray proves unboundedness only if some point is feasible, so look for one."""
-    ray = _attempt(run, prepared, start)
-    if ray.status is not Status.UNBOUNDED:
-        return ray
-    best, problem = run.best_iterate, prepared.original.problem
-    feasibility = ConicProgram(np.zeros(len(problem.q)), problem.A, problem.b, problem.cones)
-    stop = _attempt(run, _prepared(run.settings, Original(feasibility), None), None)
-    feasible = run.best.residuals.primal <= run.settings.tol
-    run.start(prepared, best.x, best.y)
-    return ray if feasible and stop.status is not Status.INFEASIBLE else stop
-
-
-def _with_far_bounds(run: Run, stop: StopError, original: Original, start: Start) -> StopError:
-    """The outcome without the far bounds if it respects them, and otherwise a solve with them.
-
-    One bound of 1e20 would set the scale of the whole problem, so they are left out at first.
-    """
-    far = np.isinf(run.best.s)
-    run.best = original.assess(run.best.x, run.best.y)
-    if stop.status is Status.UNBOUNDED and stop.certificate is not None:
-        stands = original.unbounded_ray(stop.certificate, run.settings.tol) is not None
-    elif stop.status is Status.SOLVED:
-        stands = bool((run.best.s[far] >= 0).all())
-    else:
-        stands = stop.status is not Status.STALLED
-    if stands:
-        return stop
-    again = _settled(run, _prepared(run.settings, original, None), start)
-    if again.status is Status.STALLED and stop.status is Status.UNBOUNDED:
-        again.reason += ", and only the huge entries of b keep the problem bounded"
-    return again

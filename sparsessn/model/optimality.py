@@ -139,7 +139,7 @@ class Original:
         y = y / margin
         allowed = tol * max(1.0, _BACKWARD * math.sqrt(largest(self.A.squares.rdot(y * y))))
         inside = self.form.product.dual_violation(self.form.multiplier(y)) <= tol * largest(y)
-        return y if inside and largest(self.A.rdot(y)) <= allowed else None
+        return y if inside and largest(self.A.rdot(y)) <= allowed < math.inf else None
 
     def unbounded_ray(self, x: Array, tol: float) -> Array | None:
         """x scaled to qᵀx = −1, if it has Px = 0 and −Ax ∈ K to the tolerance."""
@@ -150,4 +150,4 @@ class Original:
         terms = max(largest(M.squares.dot(x * x)) for M in (self.A, self.P) if M is not None)
         allowed = tol * max(1.0, _BACKWARD * math.sqrt(terms))
         outside = self.form.product.violation(self.form.slack(-self._image(x)))
-        return x if max(outside, largest(self.curvature(x))) <= allowed else None
+        return x if max(outside, largest(self.curvature(x))) <= allowed < math.inf else None

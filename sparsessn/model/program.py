@@ -1,10 +1,8 @@
 """The conic program that callers state."""
 
 import copy
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,13 @@ from scipy.sparse.linalg import LinearOperator
 from sparsessn.cones import Cone, Nonnegative
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array, Indices, Matrix
-from sparsessn.model.validation import real_matrix, real_vector, symmetric_matrix
+from sparsessn.model.validation import (
+    is_finite_number,
+    real_matrix,
+    real_vector,
+    symmetric_matrix,
+    whole_number,
+)
 
 # Models write "no bound" as 1e20 or the like. From here on such a bound costs the others digits.
 _FAR = 1e12
@@ -69,7 +73,7 @@ class ConicProgram:
         if self.A is None and m:
             raise InputError(f"A is missing, but b has {m} entries")
         A = sp.csr_array((0, n)) if self.A is None else self.A
-        if not isinstance(self.constant, Real) or not math.isfinite(self.constant):
+        if not is_finite_number(self.constant):
             raise InputError(f"constant must be a finite number, not {self.constant!r}")
         if not isinstance(self.maximize, bool | np.bool_):
             raise InputError(f"maximize must be True or False, not {self.maximize!r}")
@@ -124,10 +128,12 @@ def cone_tuple(name: str, cones: Any) -> tuple[Cone, ...]:
     if not isinstance(cones, Iterable) or isinstance(cones, str | dict):
         raise InputError(f"{name} must be a list of cones, such as [Zero(2), SecondOrder(3)]")
     cones = tuple(cones)
-    for kind in set(map(type, cones)):
+    kinds = list(map(type, cones))
+    for kind in set(kinds):
         if not issubclass(kind, Cone):
-            position = list(map(type, cones)).index(kind)
+            position = kinds.index(kind)
             raise InputError(f"{name}[{position}] is {cones[position]!r}, which is not a cone")
+        whole_number(f"the size of a {kind.__name__}", cones[kinds.index(kind)].size, 0)
     return cones
 
 

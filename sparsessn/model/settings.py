@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsessn.errors import InputError
 from sparsessn.model.result import Iteration
-from sparsessn.model.validation import one_of, positive_number, whole_number
+from sparsessn.model.validation import one_of, positive_number, seconds_allowed, whole_number
 
 METHODS = ("auto", "newton", "augmented_lagrangian", "barrier", "smoothing")
 LINEAR_SOLVERS = ("auto", "direct", "iterative")
@@ -52,8 +52,7 @@ class Settings:
         positive_number("tol", self.tol)
         if self.max_iter is not None:
             whole_number("max_iter", self.max_iter, 0)
-        if self.time_limit not in (None, 0, float("inf")):
-            positive_number("time_limit", self.time_limit)
+        seconds_allowed(self.time_limit)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")
         if self.callback is not None:  # The solver's own arithmetic ignores floating-point errors.

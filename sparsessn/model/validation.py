@@ -2,9 +2,8 @@
 
 import difflib
 import math
-import operator
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,34 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array, Matrix, Sparse
 
 
+def is_finite_number(value: Any) -> bool:
+    """Whether this is one real number that a float can hold, and not a truth value."""
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
 def positive_number(name: str, value: Any) -> float:
     """A finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not (is_finite_number(value) and float(value) > 0):
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 
+def seconds_allowed(time_limit: Any) -> float:
+    """A time limit, which may be 0. None stands for infinity."""
+    if time_limit is None:
+        return math.inf
+    extreme = isinstance(time_limit, float | int) and time_limit in (0, math.inf)
+    return float(time_limit) if extreme else positive_number("time_limit", time_limit)
+
+
 def whole_number(name: str, value: Any, minimum: int) -> int:
     """An integer of at least `minimum`."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < minimum:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
-    return operator.index(value)
+    return int(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
@@ -44,7 +59,9 @@ def real_array(name: str, value: Any) -> Array:
         array = value.toarray() if sp.issparse(value) else np.asarray(value)
         if array.dtype.kind in "biufO":
             return array.astype(np.float64)
-    except (TypeError, ValueError):
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be an array of real numbers") from None
     raise InputError(f"{name} must hold real numbers, not {array.dtype}")
 
@@ -72,7 +89,7 @@ def starting_point(
         return None
     if hasattr(start, "x") and hasattr(start, "y"):
         start = start.x, start.y
-    if not isinstance(start, tuple | list) or len(start) != 2:
+    if not isinstance(start, tuple | list) or len(start) != 2 or (n > 1 and np.isscalar(start[0])):
         raise InputError(f"{name} must be a Result, or a pair (x, y) in which y may be None")
     x, y = start
     y = np.zeros(m) if y is None else real_vector(f"{name}'s y", y, m)

@@ -23,6 +23,8 @@ _TERMS_PER_ENTRY = 8
 _SUPERNODAL_ENTRIES, _SUPERNODAL_COST = 1e5, 300
 # The whole system is not written out beyond this many entries, nor pivoted beyond the second.
 _MOST_ENTRIES, _MOST_PIVOTED = 3e7, 1e5
+# A row that is taken as a pivot early can fill the square of its length.
+_LONGEST_PIVOTED = 5000
 
 
 class Survey:
@@ -104,8 +106,14 @@ class Survey:
             yield reduction
         if self.entries <= _MOST_ENTRIES:
             yield WholeLdl(self.blocks, analyses[WholeLdl])
-        if self.entries <= _MOST_PIVOTED:
+        if self.entries <= _MOST_PIVOTED and self._longest_row() <= _LONGEST_PIVOTED:
             yield WholeLu(self.blocks)
+
+    def _longest_row(self) -> int:
+        """Of the whole system, in which a wide cone has rows of its own."""
+        A = self._A.tocsr()
+        lengths = np.diff(A.indptr), np.bincount(A.indices), self.blocks.cone.dims
+        return int(np.concatenate(lengths).max(initial=0))
 
     def _reduction(self, analyses: dict[type, Analyses]) -> Factorisation | None:
         """A reduction fixes part of the elimination order, which can cause far more fill than

@@ -46,7 +46,9 @@ class Direct:
     def factor(self, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
         if blocks is not self._blocks:
             self._others = self._factorisations(blocks)
-            self._current, self._blocks, self._regularisation = next(self._others), blocks, None
+            if (first := next(self._others, None)) is None:
+                raise BreakdownError("the Newton system has too many entries to be factored")
+            self._current, self._blocks, self._regularisation = first, blocks, None
         self._D, self._rho, self._cone = D, rho, blocks.cone
         if not (self._factor() or self.stiffen() or self.escalate()):
             raise BreakdownError("the Newton system could not be factored")
