@@ -87,7 +87,7 @@ def _parser(commands: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _describe(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) and not isinstance(error, InputError):
         return f"not enough memory. {error}".strip()
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"

@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sparsessn.errors import InputError
@@ -9,6 +11,10 @@ from sparsessn.errors import InputError
 # Requests this small are granted without asking the system, which takes longer than they do.
 _ALWAYS_GRANTED = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class _ExhaustedError(InputError, MemoryError):
+    """A refusal that code which waits for either kind of error will catch."""
 
 
 def fits_in_memory(floats: float) -> bool:
@@ -23,6 +29,15 @@ def require_memory(floats: float, task: str) -> None:
             f"{task} needs about {math.ceil(8 * floats / 1e8) / 10:,.1f} GB of memory, "
             f"and {available_bytes() // 1e8 / 10:,.1f} GB is available"
         )
+
+
+@contextmanager
+def within_memory(task: str) -> Iterator[None]:
+    """Name the task if memory runs out in a step whose need could not be foreseen."""
+    try:
+        yield
+    except MemoryError as error:
+        raise _ExhaustedError(f"{task} needs more memory than is available") from error
 
 
 def available_bytes() -> float:

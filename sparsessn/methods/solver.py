@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.factor import cholmod
+from sparsessn.linalg.memory import require_memory, within_memory
 from sparsessn.linalg.threads import single_threaded
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.methods.attempts import Start, prepare, settle, with_far_bounds
@@ -25,6 +26,8 @@ from sparsessn.systems.workspace import Workspace
 
 # Below this many rows and variables, waking a second BLAS thread costs more than it saves.
 _THREADED = 1000
+# Even with no factor, a solve holds more than this many numbers for each row and variable.
+_LEAST_VECTORS = 20
 
 WarmStart = Result | tuple[Array, Array | None] | None
 
@@ -150,10 +153,13 @@ class Solver:
     def solve(self, warm_start: WarmStart = None) -> Result:
         """Solve the problem as it stands, from `warm_start` or else from the last solution."""
         began = time.perf_counter()
-        large = sum(self._problem.A.shape) >= _THREADED
+        m, n = self._problem.A.shape
+        task = f"a solve with {n:,} variables and {m:,} rows"
+        if self._prepared is None:
+            require_memory(_LEAST_VECTORS * (m + n), task)
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        with self._lock, single_threaded(spare_scipy=large), np.errstate(all="ignore"):
-            m, n = self._problem.A.shape
+        threads = single_threaded(spare_scipy=m + n >= _THREADED)
+        with self._lock, within_memory(task), threads, np.errstate(all="ignore"):
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
             prepared = self._prepare()
             self._work.start(began + seconds_allowed(self._settings.time_limit))

@@ -69,10 +69,10 @@ def main(run_json: str, parent: str) -> None:
         _measure(run, channel)
     except Unsupported as error:
         channel.send(status=Failure.UNSUPPORTED, reason=str(error))
-    except InputError as error:
-        channel.send(status=Failure.REFUSED, reason=str(error))
     except MemoryError as error:
         channel.send(status=Failure.MEMORY_LIMIT, reason=f"out of memory. {error}".strip())
+    except InputError as error:
+        channel.send(status=Failure.REFUSED, reason=str(error))
     except Exception as error:
         channel.send(status=Failure.CRASHED, reason=f"{type(error).__name__}: {error}")
     os._exit(0)  # A thread that a generator left running must not hold up the study.

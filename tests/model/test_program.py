@@ -79,3 +79,19 @@ def test_a_large_indefinite_P_is_refused(wrap):
 def test_an_operator_with_no_transpose_is_refused():
     with pytest.raises(ssn.InputError, match="A must define rmatvec"):
         ssn.ConicProgram(**GOOD | {"A": LinearOperator((2, 2), matvec=lambda x: x)})
+
+
+def test_a_solve_that_cannot_fit_is_refused_before_it_starts(monkeypatch):
+    monkeypatch.setattr("sparsessn.linalg.memory.available_bytes", lambda: 1e8)
+    with pytest.raises(ssn.InputError, match=r"1,000,000 variables and 0 rows needs about 0\.2 GB"):
+        ssn.solve(ssn.ConicProgram(np.zeros(10**6)))
+
+
+def test_running_out_of_memory_names_the_solve():
+    def exhausted(x):
+        raise MemoryError
+
+    P = LinearOperator((2, 2), exhausted, dtype=float)
+    with pytest.raises(ssn.InputError, match=r"2 variables .* needs more memory") as caught:
+        ssn.solve(ssn.ConicProgram([1, 1], P=P))
+    assert isinstance(caught.value, MemoryError)
