@@ -96,6 +96,9 @@ class Preparation:
         point = self.original.assess(*self.unscale(x, y))
         if not point.strict < _NEARLY:
             return point
+        # Far enough out, rounding can make any problem look solved.
+        if (blur := self.scaled.blur(x)) > _NEARLY:
+            return point._replace(strict=blur)
         return point._replace(strict=max(point.strict, self.scaled.infeasibility(x, y) / _LEEWAY))
 
     def worst_row(self, point: Assessment) -> float:

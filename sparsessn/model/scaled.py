@@ -12,6 +12,7 @@ from sparsessn.linalg.vectors import largest
 
 # A scaled cost below this may be noise in the data.
 _COSTLY = 1e-6
+_EPSILON = np.finfo(float).eps
 
 
 class Blocks(NamedTuple):
@@ -105,6 +106,10 @@ class ScaledProgram(NamedTuple):
         point, force = self.at(x), self.blocks.A.rdot(y)
         primal = self.cone.violation(point.constraint) / (1 + largest(self.b - point.constraint))
         return max(primal, largest(point.gradient + force) / (1 + largest(force)))
+
+    def blur(self, x: Array) -> float:
+        """The relative error that rounding alone leaves in qᵀx."""
+        return float(_EPSILON * np.abs(self.q).dot(np.abs(x)) / (1 + abs(self.q.dot(x))))
 
     def unopposed_descent(self) -> Array:
         """−q on the variables that appear nowhere else, which make the Newton system singular."""

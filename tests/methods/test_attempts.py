@@ -87,9 +87,10 @@ def test_the_boost_balances_the_cone_and_is_undone(form):
     assert_allclose(np.concatenate(boosted.unscale(*boosted.scale(x, y))), [*x, *y], rtol=1e-8)
 
 
-def test_a_near_solution_of_a_barely_unbounded_problem_is_not_accepted():
-    case = hostile(1245)
-    assert case.kind == "unbounded"
+@pytest.mark.parametrize("seed", [1245, 8910, 11694])
+def test_a_near_solution_of_a_problem_that_barely_has_none_is_refused(seed):
+    case = hostile(seed)
+    assert case.kind != "solved"
     assert verdict(case, ssn.solve(case.problem)) != "false"
 
 
