@@ -85,7 +85,7 @@ def solve_complementarity(
     q = real_vector("q", q)
     M, cones = square_matrix("M", M, len(q), "q"), checked_cones(cones, len(q), "q")
     start = first_point(warm_start, len(q))
-    with running(settings, began) as run:
+    with running(settings, began, M.shape) as run:
         problem = _Scaled(M, q, Projector(cones, orthogonal=False))
         identity = sp.eye_array(len(q), format="csr")
         less = aslinearoperator(identity) if isinstance(M, LinearOperator) else identity

@@ -100,7 +100,7 @@ def complete_matrix(
     require_memory(floats, f"completing a matrix of shape {G.shape} to rank {rank}")
     start = one_of("start", start, STARTS)
     given = None if warm_start is None else _checked_start(warm_start, G.shape)
-    with running(settings, began) as run:
+    with running(settings, began, G.shape) as run:
         search = Search(run, CompletionJudge(G, rank))
         stop = run.guarded(lambda: search.explore(start, given))
         result = result_of(run, stop)
@@ -125,8 +125,6 @@ def _checked(G: Any) -> Array:
     values = real_array("G", G)
     if values.ndim != 2:
         raise InputError(f"G must be a matrix, but has shape {values.shape}")
-    if np.ma.isMaskedArray(G):
-        values[np.ma.getmaskarray(G)] = np.nan
     if np.isinf(values).any():
         i, j = np.argwhere(np.isinf(values))[0]
         raise InputError(f"G[{i}, {j}] is {values[i, j]}; only NaN marks an unknown entry")

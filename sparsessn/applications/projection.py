@@ -75,7 +75,7 @@ def solve_projection_equation(
     b = real_vector("b", b)
     T, cones = square_matrix("T", T, len(b), "b"), checked_cones(cones, len(b), "b")
     start = first_point(warm_start, len(b))
-    with running(settings, began) as run:
+    with running(settings, began, T.shape) as run:
         projector, unit = Projector(cones, orthogonal=True), unit_of(b)
         R, identity = projector.transform, sp.eye_array(len(b), format="csr")
         equation = Equation(identity, congruent(R, T), R @ b / unit, projector, run)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.run import Run
@@ -32,11 +32,11 @@ class PlainJudge:
 
 
 @contextmanager
-def running(settings: Settings, began: float) -> Iterator[Run]:
+def running(settings: Settings, began: float, shape: tuple[int, ...]) -> Iterator[Run]:
     """A run whose clock started at `began`, under the same guards as `solve`."""
     work = Workspace()
     work.start(began + seconds_allowed(settings.time_limit))
-    with single_threaded(spare_scipy=True), np.errstate(all="ignore"):
+    with threads_for(sum(shape)), np.errstate(all="ignore"):
         yield Run(settings, work, began)
 
 

@@ -94,7 +94,7 @@ def semidefinite_least_squares(
             raise InputError("warm_start must be the result of a problem with as many constraints")
         y = warm_start.multipliers / (size * rows.scale)
 
-    with monitor.running():
+    with monitor.running(n):
         goal = b * rows.scale / size
         targets = Targets(lower=goal, upper=goal, unit=np.ones(len(b)))
         dual = Dual(symmetrised("G", given) / size, rows, targets, _TRACE_BOUND * n, diagonal=0)

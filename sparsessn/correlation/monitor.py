@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsessn.correlation.result import RepairIteration, RepairResult
 from sparsessn.errors import InputError
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.model.status import Status
 from sparsessn.model.validation import positive_number, seconds_allowed, whole_number
 
@@ -91,7 +91,7 @@ class Monitor:
         self._interruption: Ending | None = None
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, order: int) -> Iterator[None]:
         """Set up for the numerical work, and put everything back afterwards.
 
         A first Ctrl-C waits for the next `check`, so that an answer is never left half made. A
@@ -107,7 +107,7 @@ class Monitor:
         try:
             if ours:
                 signal.signal(signal.SIGINT, defer)
-            with single_threaded(spare_scipy=True), np.errstate(under="ignore"):
+            with threads_for(2 * order), np.errstate(under="ignore"):
                 yield
         finally:
             if ours:

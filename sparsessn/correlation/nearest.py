@@ -17,7 +17,7 @@ from sparsessn.correlation.symmetric import dense, distance, refuse_unknown, squ
 from sparsessn.errors import InputError
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.model.status import Status
-from sparsessn.model.validation import one_of, whole_number
+from sparsessn.model.validation import one_of, truth_value, whole_number
 
 METHODS = ("auto", "newton", "diagonal")
 
@@ -91,9 +91,9 @@ def nearest_correlation(
            [0.8 , 0.28, 1.  ]])
     """
     monitor = Monitor(tol, max_iter, time_limit, callback)
-    choices = Choices(one_of("method", method, METHODS), bool(accelerate))
-    with monitor.running():
-        given = square_matrix("G", G)
+    choices = Choices(one_of("method", method, METHODS), truth_value("accelerate", accelerate))
+    given = square_matrix("G", G)
+    with monitor.running(given.values.shape[0]):
         refuse_unknown(given, missing)
         if rank is not None and whole_number("rank", rank, 1) >= given.values.shape[0]:
             rank = None

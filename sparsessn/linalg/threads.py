@@ -12,6 +12,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+# Below this a second thread gains little, and on a busy machine it can cost a hundredfold.
+_THREADED = 1000
+
 _lock = threading.Lock()
 # Pool sizes belong to the process, so overlapping solves share a pin and the last one lifts it.
 _holders: Counter[str] = Counter()
@@ -28,8 +31,9 @@ def _pools(cholmod_loaded: bool) -> list[Any]:
 
 
 @contextmanager
-def single_threaded(*, spare_scipy: bool = False) -> Iterator[None]:
-    """Pin every BLAS to one thread; with `spare_scipy`, all but the one in SciPy's wheel."""
+def threads_for(rows_and_columns: int) -> Iterator[None]:
+    """Pin every BLAS to one thread; for a large problem, all but the one in SciPy's wheel."""
+    spare_scipy = rows_and_columns >= _THREADED
     pools = [
         pool
         for pool in _pools("sksparse.cholmod" in sys.modules)

@@ -22,7 +22,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.factor import cholmod
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.methods.sensitivity import Sensitivity
 from sparsessn.methods.unreduced import Unreduced
@@ -157,7 +157,8 @@ class Derivative:
     @contextmanager
     def _working(self) -> Iterator[None]:
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        with self._lock, single_threaded(spare_scipy=True), np.errstate(all="ignore"):
+        size = sum(self._original.A.shape)
+        with self._lock, threads_for(size), np.errstate(all="ignore"):
             yield
 
 

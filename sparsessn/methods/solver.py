@@ -10,7 +10,7 @@ import numpy as np
 from sparsessn.errors import InputError
 from sparsessn.linalg.factor import cholmod
 from sparsessn.linalg.memory import require_memory, within_memory
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.methods.attempts import Start, prepare, settle, with_far_bounds
 from sparsessn.methods.outcome import result_of
@@ -24,8 +24,6 @@ from sparsessn.model.settings import Settings
 from sparsessn.model.validation import seconds_allowed, starting_point
 from sparsessn.systems.workspace import Workspace
 
-# Below this many rows and variables, waking a second BLAS thread costs more than it saves.
-_THREADED = 1000
 # Even with no factor, a solve holds more than this many numbers for each row and variable.
 _LEAST_VECTORS = 20
 
@@ -158,8 +156,7 @@ class Solver:
         if self._prepared is None:
             require_memory(_LEAST_VECTORS * (m + n), task)
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        threads = single_threaded(spare_scipy=m + n >= _THREADED)
-        with self._lock, within_memory(task), threads, np.errstate(all="ignore"):
+        with self._lock, within_memory(task), threads_for(m + n), np.errstate(all="ignore"):
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
             prepared = self._prepare()
             self._work.start(began + seconds_allowed(self._settings.time_limit))

@@ -14,6 +14,7 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
     is_finite_number,
+    is_list,
     real_matrix,
     real_vector,
     symmetric_matrix,
@@ -125,7 +126,7 @@ def cone_tuple(name: str, cones: Any) -> tuple[Cone, ...]:
     """One cone or several, as a tuple."""
     if isinstance(cones, Cone):
         cones = (cones,)
-    if not isinstance(cones, Iterable) or isinstance(cones, str | dict):
+    if not is_list(cones):
         raise InputError(f"{name} must be a list of cones, such as [Zero(2), SecondOrder(3)]")
     cones = tuple(cones)
     kinds = list(map(type, cones))
@@ -171,7 +172,7 @@ def _require_meaningful_bounds(b: Array, cones: Sequence[Cone]) -> None:
 def _names(name: str, names: Iterable[str] | None, size: int) -> tuple[str, ...] | None:
     if names is None:
         return None
-    if isinstance(names, str) or not isinstance(names, Iterable):
+    if not is_list(names):
         raise InputError(f"{name} must be a list of strings")
     names = tuple(map(str, names))
     if len(names) != size:

@@ -8,7 +8,13 @@ import numpy as np
 
 from sparsessn.errors import InputError
 from sparsessn.model.result import Iteration
-from sparsessn.model.validation import one_of, positive_number, seconds_allowed, whole_number
+from sparsessn.model.validation import (
+    one_of,
+    positive_number,
+    seconds_allowed,
+    truth_value,
+    whole_number,
+)
 
 METHODS = ("auto", "newton", "augmented_lagrangian", "barrier", "smoothing")
 LINEAR_SOLVERS = ("auto", "direct", "iterative")
@@ -49,7 +55,8 @@ class Settings:
         if self.preconditioner != "auto" and self.linear_solver == "direct":
             raise InputError("preconditioner cannot be chosen with linear_solver='direct'")
         one_of("barrier", self.barrier, BARRIERS)
-        positive_number("tol", self.tol)
+        object.__setattr__(self, "tol", positive_number("tol", self.tol))
+        truth_value("verbose", self.verbose)
         if self.max_iter is not None:
             whole_number("max_iter", self.max_iter, 0)
         seconds_allowed(self.time_limit)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,6 +44,19 @@ def whole_number(name: str, value: Any, minimum: int) -> int:
     return int(value)
 
 
+def truth_value(name: str, value: Any) -> bool:
+    """True or False, for which a whole number or None may stand."""
+    if value is not None and not isinstance(value, Integral | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def is_list(value: Any) -> bool:
+    """Whether this has items to go through, and is not text, a mapping or a matrix."""
+    flat = getattr(value, "ndim", 1) == 1
+    return flat and isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """One of the given strings."""
     if isinstance(value, str) and value in choices:
@@ -54,11 +67,14 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def real_array(name: str, value: Any) -> Array:
-    """A new float64 array. Its entries need not be finite."""
+    """A new float64 array. Its entries need not be finite, and a masked one becomes NaN."""
     try:
         array = value.toarray() if sp.issparse(value) else np.asarray(value)
         if array.dtype.kind in "biufO":
-            return array.astype(np.float64)
+            array = array.astype(np.float64)
+            if np.ma.isMaskedArray(value):
+                array[np.ma.getmaskarray(value)] = np.nan
+            return array
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sparsessn.errors import InputError
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.methods.augmented_lagrangian import rounds
@@ -68,7 +68,7 @@ def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: A
     rows = size_of(problem.cones) + size_of(problem.variable_cones)
     start = starting_point(warm_start, len(problem.x0), rows)
     x, y = start or (problem.x0, np.zeros(rows))
-    with single_threaded(spare_scipy=True), np.errstate(all="ignore"):
+    with threads_for(rows + len(x)), np.errstate(all="ignore"):
         program = ScaledNonlinear(problem, x, "warm_start's x" if start else "x0")
         if settings.method in ("barrier", "smoothing") and program.cone.algebra is None:
             raise InputError(

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones.product import Product
 from sparsessn.errors import InputError
-from sparsessn.linalg.threads import single_threaded
+from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm
 from sparsessn.methods.nonlinear.curvature import Curvature, least_singular_value
@@ -100,7 +100,7 @@ def optimality_report(
     start = starting_point(result, len(problem.x0), rows, "result")
     if start is None:
         raise InputError("result holds no point to report on")
-    with single_threaded(spare_scipy=True), np.errstate(all="ignore"):
+    with threads_for(rows + len(problem.x0)), np.errstate(all="ignore"):
         program = ScaledNonlinear(problem, start[0], "result's x")
         y = program.cone.linearise(program.scaled_multiplier(start[1]))[0]
         first = _first_order(program.cone, program.at(start[0]), y)
