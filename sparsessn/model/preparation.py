@@ -96,9 +96,8 @@ class Preparation:
         point = self.original.assess(*self.unscale(x, y))
         if not point.strict < _NEARLY:
             return point
-        # Far enough out, rounding can make any problem look solved.
-        if (blur := self.scaled.blur(x)) > _NEARLY:
-            return point._replace(strict=blur)
+        if self.scaled.blurred(x):
+            return point._replace(strict=1.0)
         return point._replace(strict=max(point.strict, self.scaled.infeasibility(x, y) / _LEEWAY))
 
     def worst_row(self, point: Assessment) -> float:

@@ -12,7 +12,8 @@ from sparsessn.linalg.vectors import largest
 
 # A scaled cost below this may be noise in the data.
 _COSTLY = 1e-6
-_EPSILON = np.finfo(float).eps
+# With terms this much larger, rounding leaves six digits of qᵀx, and three of b in b − Ax.
+_FAR_FOR_COST, _FAR_FOR_ROWS = 5e9, 5e12
 
 
 class Blocks(NamedTuple):
@@ -107,9 +108,10 @@ class ScaledProgram(NamedTuple):
         primal = self.cone.violation(point.constraint) / (1 + largest(self.b - point.constraint))
         return max(primal, largest(point.gradient + force) / (1 + largest(force)))
 
-    def blur(self, x: Array) -> float:
-        """The relative error that rounding alone leaves in qᵀx."""
-        return float(_EPSILON * np.abs(self.q).dot(np.abs(x)) / (1 + abs(self.q.dot(x))))
+    def blurred(self, x: Array) -> bool:
+        """Whether x is so far out that rounding can make a problem with no solution look solved."""
+        in_cost = np.abs(self.q).dot(np.abs(x)) / (1 + abs(self.q.dot(x)))
+        return in_cost > _FAR_FOR_COST or largest(x) > _FAR_FOR_ROWS * (1 + largest(self.b))
 
     def unopposed_descent(self) -> Array:
         """−q on the variables that appear nowhere else, which make the Newton system singular."""

@@ -87,7 +87,7 @@ def test_the_boost_balances_the_cone_and_is_undone(form):
     assert_allclose(np.concatenate(boosted.unscale(*boosted.scale(x, y))), [*x, *y], rtol=1e-8)
 
 
-@pytest.mark.parametrize("seed", [1245, 8910, 11694])
+@pytest.mark.parametrize("seed", [1245, 8910, 11694, 24910])
 def test_a_near_solution_of_a_problem_that_barely_has_none_is_refused(seed):
     case = hostile(seed)
     assert case.kind != "solved"
