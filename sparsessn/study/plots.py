@@ -14,6 +14,7 @@ from sparsessn.study.records import Instance, Row
 from sparsessn.study.summary import Columns, columns, growth_exponent, one_line, performance_ratios
 
 PANEL_INCHES = (5.2, 4.2)
+LEGEND_LINE_INCHES = 0.2
 PANELS_ACROSS = 3  # More would be too small to read on a page.
 MAX_PANELS = 24  # Beyond this a picture is no overview; results.csv has the rest.
 DOTS_PER_INCH = 110
@@ -60,7 +61,8 @@ def _figure(panels: dict[str, Columns], draw: Draw, styles: Styles) -> bytes:
     shown = list(panels.items())[:MAX_PANELS]
     down = math.ceil(len(shown) / PANELS_ACROSS)
     across = math.ceil(len(shown) / down)
-    figure = Figure((across * PANEL_INCHES[0], down * PANEL_INCHES[1]), layout="constrained")
+    height = PANEL_INCHES[1] + LEGEND_LINE_INCHES * max(len(solvers) for _, solvers in shown)
+    figure = Figure((across * PANEL_INCHES[0], down * height), layout="constrained")
     if len(shown) < len(panels):
         figure.suptitle(f"The first {len(shown)} of {len(panels)} panels")
     for index, (title, solvers) in enumerate(shown, start=1):
@@ -69,7 +71,10 @@ def _figure(panels: dict[str, Columns], draw: Draw, styles: Styles) -> bytes:
         draw(axes, solvers, styles)
         if axes.lines:
             axes.grid(alpha=0.3)
-            axes.legend(fontsize="small", framealpha=0.6)
+            # Inside the panel it would cover points.
+            axes.legend(
+                fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(0, -0.15)
+            )
         else:
             axes.set_axis_off()
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
@@ -136,8 +141,13 @@ def _megabytes(row: Row) -> float | None:
 def _growth(
     axes: Any, solvers: Columns, styles: Styles, cost: Callable[[Row], float | None], unit: str
 ) -> None:
-    """Mark each run that passed, and draw the fitted power law."""
-    for label, column in solvers.items():
+    """Mark each run that passed, and draw the fitted power law.
+
+    With only one size there is none, and the solvers stand side by side.
+    """
+    rows = [row for column in solvers.values() for row in column.values()]
+    every_size = {row.outcome.variables for row in rows if row.outcome.passed}
+    for place, (label, column) in enumerate(solvers.items()):
         points = [
             (row.outcome.variables, cost(row)) for row in column.values() if row.outcome.passed
         ]
@@ -149,25 +159,31 @@ def _growth(
         legend = label if exponent is None else f"{label}, slope {exponent:.2f}"
         if failed := len(column) - len(points):
             legend += f" ({failed} did not pass)"
-        axes.loglog(sizes, costs, linestyle="none", label=legend, markersize=5, **styles[label])
+        places = sizes if len(every_size) > 1 else [place] * len(sizes)
+        axes.semilogy(places, costs, linestyle="none", label=legend, markersize=5, **styles[label])
         if exponent is not None:
             size, value = statistics.geometric_mean(sizes), statistics.geometric_mean(costs)
             ends = [min(sizes), max(sizes)]
             line = [value * (end / size) ** exponent for end in ends]
-            axes.loglog(ends, line, linewidth=1, color=styles[label]["color"])
-    axes.set(xlabel="variables", ylabel=unit)
-    if axes.lines:
+            axes.plot(ends, line, linewidth=1, color=styles[label]["color"])
+    if not axes.lines:
+        return
+    if len(every_size) > 1:
+        axes.set(xscale="log", xlabel="variables")
         _plain_ticks(axes.xaxis)
-        _plain_ticks(axes.yaxis)
+    else:
+        axes.set(xlim=(-1, len(solvers)), xticks=[], xlabel=f"{every_size.pop():,} variables")
+    axes.set_ylabel(unit)
+    _plain_ticks(axes.yaxis)
 
 
 def _plain_ticks(axis: Any) -> None:
-    """Label a short logarithmic axis at 1, 2 and 5, where the default labels run together."""
-    from matplotlib.ticker import LogLocator, NullFormatter
+    """Label a short logarithmic axis at round numbers, where the default labels run together."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     low, high = axis.get_view_interval()
     if high < SHORT_AXIS * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(5))
         axis.set_major_formatter("{x:,.10g}")
         axis.set_minor_formatter(NullFormatter())
 
