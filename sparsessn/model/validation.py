@@ -174,9 +174,11 @@ def symmetric_matrix(name: str, value: Any, order: int) -> Matrix:
         return matrix
     if offsets.min() >= 0 or offsets.max() <= 0:
         return _canonical(name, matrix + matrix.T - sp.diags_array(matrix.diagonal()))
-    skew = (matrix - matrix.T).tocoo()
-    if not skew.nnz:
+    # Both forms are canonical, so a symmetric matrix has the same arrays in each.
+    columns, parts = matrix.tocsc(), ("indptr", "indices", "data")
+    if all(np.array_equal(getattr(matrix, part), getattr(columns, part)) for part in parts):
         return matrix
+    skew = (matrix - matrix.T).tocoo()
     worst = np.abs(skew.data).argmax()
     if abs(skew.data[worst]) > _ASYMMETRY * np.abs(matrix.data).max():
         i, j = int(skew.row[worst]), int(skew.col[worst])
