@@ -12,7 +12,6 @@ from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.run import Run
 from sparsessn.model.optimality import Assessment
 from sparsessn.model.settings import Settings
-from sparsessn.model.validation import seconds_allowed
 from sparsessn.systems.workspace import Workspace
 
 # An error this small is near the limit of double precision.
@@ -35,7 +34,7 @@ class PlainJudge:
 def running(settings: Settings, began: float, shape: tuple[int, ...]) -> Iterator[Run]:
     """A run whose clock started at `began`, under the same guards as `solve`."""
     work = Workspace()
-    work.start(began + seconds_allowed(settings.time_limit))
+    work.start(began + settings.seconds)
     with threads_for(sum(shape)), np.errstate(all="ignore"):
         yield Run(settings, work, began)
 

@@ -32,7 +32,8 @@ class StandardForm:
     def __init__(self, cones: Sequence[Cone]) -> None:
         parts = _sorted_parts(cones)
         zero, nonnegative = np.sort(_joined(parts.zero)), np.sort(_joined(parts.nonnegative))
-        others = _second_order_batches(parts.second_order) + parts.others
+        heads, dims = (_joined([group[k] for group in parts.second_order]) for k in (0, 1))
+        others = _second_order_batches(heads, dims) + parts.others
         self.product = Product(len(zero), len(nonnegative), [batch for _, batch in others])
         self.order = _joined([zero, nonnegative, *(rows for rows, _ in others)])
         """For each standard row, the caller's row."""
@@ -40,7 +41,6 @@ class StandardForm:
         weights = np.ones(self.product.size)
         for rows, factors in parts.weights:
             weights[rows] = factors
-        heads, dims = (_joined([group[k] for group in parts.second_order]) for k in (0, 1))
         plain = (dims > 2) & (weights[heads] == weights[heads + 1])
         self.heads, self.head_dims = heads[plain], dims[plain]
         """The caller's first row of each second-order or rotated cone with three rows or more."""
@@ -92,11 +92,10 @@ def _sorted_parts(cones: Sequence[Cone]) -> Parts:
     return parts
 
 
-def _second_order_batches(groups: Sequence[tuple[Indices, Indices]]) -> list[tuple[Indices, Batch]]:
+def _second_order_batches(heads: Indices, dims: Indices) -> list[tuple[Indices, Batch]]:
     """One batch for each common dimension, and up to three for all the rest, by width."""
-    if not groups:
+    if not len(heads):
         return []
-    heads, dims = (_joined(column) for column in zip(*groups, strict=True))
     width_class = (dims > NARROW).astype(int) + (dims > MEDIUM)
     keys = np.where(np.bincount(dims)[dims] >= _OWN_BATCH, dims, -width_class)
     batches: list[tuple[Indices, Batch]] = []

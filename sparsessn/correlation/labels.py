@@ -10,6 +10,7 @@ import numpy as np
 from sparsessn.errors import InputError
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Indices
+from sparsessn.model.validation import real_array
 
 # What pandas, R, Excel and SPSS put before a position when a variable has no name.
 _COUNTING_FORMS = ("{}", "V{}", "X{}", "({})", "{}.", "[,{}]", "[{},]", "Column {}", "Var{}")
@@ -57,7 +58,7 @@ def unwrap(name: str, value: Any) -> Labelled:
     if isinstance(value, Labelled):
         return value
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf":
-        return Labelled(np.ma.filled(value.astype(float), np.nan))
+        return Labelled(real_array(name, value))
     if not _is_pandas(value):
         return Labelled(value)
     if any(dtype.kind == "c" for dtype in (value.dtypes if value.ndim == 2 else [value.dtype])):

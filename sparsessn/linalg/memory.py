@@ -8,6 +8,9 @@ from pathlib import Path
 
 from sparsessn.errors import InputError
 
+SPARSE_VECTORS = 8
+"""What a sparse matrix costs before it holds any entry, in vectors of its order."""
+
 # Requests this small are granted without asking the system, which takes longer than they do.
 _ALWAYS_GRANTED = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

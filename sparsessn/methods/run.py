@@ -15,7 +15,6 @@ from sparsessn.model.optimality import Assessment
 from sparsessn.model.result import Iteration
 from sparsessn.model.settings import Settings
 from sparsessn.model.status import Status
-from sparsessn.model.validation import seconds_allowed
 from sparsessn.systems.workspace import OutOfTimeError, Workspace
 
 EXACT = 1e-13
@@ -121,7 +120,7 @@ class Run:
         except _CallbackError as carrier:
             raise carrier.args[0] from carrier.args[0].__cause__
         except OutOfTimeError:
-            limit = seconds_allowed(self.settings.time_limit)
+            limit = self.settings.seconds
             stop = StopError(Status.TIME_LIMIT, f"the time limit of {limit:g} s was reached")
         except KeyboardInterrupt:
             stop = StopError(Status.INTERRUPTED, "interrupted from the keyboard")

@@ -21,7 +21,7 @@ from sparsessn.model.preparation import Preparation
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
 from sparsessn.model.settings import Settings
-from sparsessn.model.validation import seconds_allowed, starting_point
+from sparsessn.model.validation import starting_point
 from sparsessn.systems.workspace import Workspace
 
 # Even with no factor, a solve holds more than this many numbers for each row and variable.
@@ -159,7 +159,7 @@ class Solver:
         with self._lock, within_memory(task), threads_for(m + n), np.errstate(all="ignore"):
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
             prepared = self._prepare()
-            self._work.start(began + seconds_allowed(self._settings.time_limit))
+            self._work.start(began + self._settings.seconds)
             run = Run(self._settings, self._work, began)
             stop, original = settle(run, prepared, start), prepared.original
             if self._relaxed is not self._problem:

@@ -70,6 +70,11 @@ class Settings:
         return _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter
 
     @property
+    def seconds(self) -> float:
+        """The time limit, which is infinite if there is none."""
+        return seconds_allowed(self.time_limit)
+
+    @property
     def iterative(self) -> bool:
         """Whether the caller has ruled out a factorisation."""
         return self.linear_solver == "iterative" or self.preconditioner != "auto"

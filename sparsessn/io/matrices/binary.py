@@ -18,15 +18,13 @@ from sparsessn.errors import InputError
 from sparsessn.io.archive import check_version, load_arrays, save_arrays
 from sparsessn.io.matlab import load_variables
 from sparsessn.io.source import Source, quoted
-from sparsessn.linalg.memory import require_memory
+from sparsessn.linalg.memory import SPARSE_VECTORS, require_memory
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Array, Matrix, Sparse
 
 NPY_MAGIC = b"\x93NUMPY"
 _KIND, _VERSION = "sparsessn matrix", 1
 _CSR_PARTS = ("data", "indices", "indptr", "shape")
-# What a sparse matrix costs before it holds any entry, in vectors of its order.
-_SPARSE_VECTORS = 8
 
 
 def read_npy(source: Source) -> Labelled:
@@ -128,7 +126,7 @@ def _sparse(source: Source, arrays: Mapping[str, Array], prefix: str, form: byte
     """A sparse matrix from its parts, all checked, since SciPy's kernels trust them."""
     try:
         rows, columns = shape = tuple(map(int, arrays[prefix + "shape"]))
-        require_memory(_SPARSE_VECTORS * max(rows, columns), f"{source.name}: the shape {shape}")
+        require_memory(SPARSE_VECTORS * max(rows, columns), f"{source.name}: the shape {shape}")
         data = _real(source, arrays[prefix + "data"])
         if form == b"coo":
             places = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
@@ -149,7 +147,7 @@ def _real(source: Source, values: Matrix) -> Matrix:
     _check_real(source, values.dtype)
     if sp.issparse(values):
         order = max(values.shape)
-        require_memory(_SPARSE_VECTORS * order, f"{source.name}: the order {order:,}")
+        require_memory(SPARSE_VECTORS * order, f"{source.name}: the order {order:,}")
         return sp.csr_array(values, dtype=np.float64)
     with np.errstate(all="ignore"):
         return values.astype(np.float64)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsessn.correlation.labels import Labelled
 from sparsessn.io.lines import Lines, write_table
 from sparsessn.io.source import Source, quoted
-from sparsessn.linalg.memory import require_memory
+from sparsessn.linalg.memory import SPARSE_VECTORS, require_memory
 from sparsessn.linalg.types import Matrix
 
 _BANNER = re.compile(r"\s*%%?MatrixMarket(.*)", re.IGNORECASE)
@@ -24,8 +24,6 @@ _KINDS = (
     ("real", "double", "integer", "pattern"),
     ("general", "symmetric"),
 )
-# What a sparse matrix costs before it holds any entry, in vectors of its order.
-_SPARSE_VECTORS = 8
 
 
 def is_market(text: str) -> bool:
@@ -94,7 +92,7 @@ def _array(lines: Lines, shape: tuple[int, int], symmetric: bool) -> Matrix:
 def _coordinate(
     lines: Lines, shape: tuple[int, int], count: int, symmetric: bool, pattern: bool
 ) -> Matrix:
-    require_memory(_SPARSE_VECTORS * max(shape), f"{lines.source.name}: the order {max(shape):,}")
+    require_memory(SPARSE_VECTORS * max(shape), f"{lines.source.name}: the order {max(shape):,}")
     table = lines.table("", ("row", "column") if pattern else ("row", "column", "value"), count)
     rows, columns = table.indices("row", shape[0], 1), table.indices("column", shape[1], 1)
     if symmetric:

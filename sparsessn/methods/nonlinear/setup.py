@@ -16,7 +16,6 @@ from sparsessn.linalg.types import Apply, Array
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
-from sparsessn.model.validation import seconds_allowed
 from sparsessn.systems.direct import Direct
 from sparsessn.systems.preconditioners import ConeBlocks
 from sparsessn.systems.workspace import Workspace
@@ -39,7 +38,7 @@ def workspace_for(
             factoring = _affordable(work, blocks)
         elif _suits_constraint_factor(work, blocks, settings):
             work = _ConstraintWorkspace("jacobi")
-    work.start(began + seconds_allowed(settings.time_limit))
+    work.start(began + settings.seconds)
     work.factoring, work.direct.indefinite = factoring, True
     return work
 
