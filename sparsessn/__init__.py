@@ -14,8 +14,8 @@ from sparsessn.cones import (
     Semidefinite,
     Zero,
 )
+from sparsessn.driver.solver import Solver, solve
 from sparsessn.errors import InputError
-from sparsessn.methods.solver import Solver, solve
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
@@ -35,10 +35,10 @@ if TYPE_CHECKING:
         semidefinite_least_squares,
     )
     from sparsessn.io import read, write
-    from sparsessn.methods.derivative import Derivative
-    from sparsessn.methods.newton_system import newton_system
-    from sparsessn.methods.nonlinear.report import optimality_report
     from sparsessn.model.nonlinear.derivatives import check_derivatives
+    from sparsessn.sensitivity.derivative import Derivative
+    from sparsessn.sensitivity.newton_system import newton_system
+    from sparsessn.sensitivity.report import optimality_report
 
 __version__ = "0.1.0"
 
@@ -90,9 +90,9 @@ _ON_DEMAND = {
         "semidefinite_least_squares",
     ),
     "io": ("read", "write"),
-    "methods.derivative": ("Derivative",),
-    "methods.newton_system": ("newton_system",),
-    "methods.nonlinear.report": ("optimality_report",),
+    "sensitivity.derivative": ("Derivative",),
+    "sensitivity.newton_system": ("newton_system",),
+    "sensitivity.report": ("optimality_report",),
     "model.nonlinear.derivatives": ("check_derivatives",),
 }
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from sparsessn import __version__
 from sparsessn.cones import Cone, Nonnegative, SecondOrder, Semidefinite, Zero
-from sparsessn.methods.solver import Solver
+from sparsessn.driver.solver import Solver
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
 from sparsessn.model.settings import Settings

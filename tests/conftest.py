@@ -1,15 +1,15 @@
 import pytest
 
-from sparsessn.linalg import factor
+from sparsessn.linalg.factors.cholmod import cholmod
 
 
 @pytest.fixture(params=["cholmod", "qdldl"])
 def backend(request, monkeypatch):
     """Run a test with each sparse factorisation library."""
     if request.param == "qdldl":
-        monkeypatch.setattr("sparsessn.linalg.factor.cholmod", lambda: None)
-        monkeypatch.setattr("sparsessn.systems.choice.cholmod", lambda: None)
-    elif factor.cholmod() is None:
+        monkeypatch.setattr("sparsessn.linalg.factors.analyses.cholmod", lambda: None)
+        monkeypatch.setattr("sparsessn.systems.factorisations.survey.cholmod", lambda: None)
+    elif cholmod() is None:
         pytest.skip("scikit-sparse is not installed")
     return request.param
 

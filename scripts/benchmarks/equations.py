@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sparsessn.applications import complete_matrix, solve_projection_equation
-from sparsessn.applications.completion import STARTS
+from sparsessn.applications.completion.complete import STARTS
 from sparsessn.cli.study import print_tables
 from sparsessn.cones import SecondOrder
 from sparsessn.generators.completion import completion

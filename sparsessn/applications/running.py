@@ -1,23 +1,22 @@
 """What the three applications share in driving a `Run`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
+from sparsessn.driver.run import Run, Until
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
-from sparsessn.methods.run import Run
 from sparsessn.model.optimality import Assessment
 from sparsessn.model.settings import Settings
-from sparsessn.systems.workspace import Workspace
 
 # An error this small is near the limit of double precision.
 _EXACT = 1e-13
 # Steps past the tolerance. Newton's method doubles the digits with each.
-_FINISHING_STEPS = 3
+_POLISHING_STEPS = 3
 
 
 class PlainJudge:
@@ -33,32 +32,29 @@ class PlainJudge:
 @contextmanager
 def running(settings: Settings, began: float, shape: tuple[int, ...]) -> Iterator[Run]:
     """A run whose clock started at `began`, under the same guards as `solve`."""
-    work = Workspace()
-    work.start(began + settings.seconds)
     with threads_for(sum(shape)), np.errstate(all="ignore"):
-        yield Run(settings, work, began)
+        yield Run(settings, began)
 
 
-def trying(run: Run, steps: float = math.inf, patience: float = math.inf) -> Callable[[], bool]:
+def trying(run: Run, steps: float = math.inf, patience: float = math.inf) -> Until:
     """Stop at convergence, after `steps` steps, or after `patience` with no new least error."""
 
-    def until() -> bool:
-        errors = run.errors
+    def until(errors: list[float]) -> bool:
         idle = len(errors) - 1 - int(np.argmin(errors)) if errors else 0
         return run.converged or len(errors) >= steps or idle >= patience
 
     return until
 
 
-def finishing(run: Run) -> Callable[[], bool]:
+def polishing(run: Run) -> Until:
     """Go on from a converged point for as long as each step gains a digit."""
     before = run.best.strict
 
-    def until() -> bool:
-        errors = [before, *run.errors]
+    def until(steps: list[float]) -> bool:
+        errors = [before, *steps]
         idle = len(errors) > 1 and not errors[-1] < errors[-2] / 10
         exact = run.best.strict <= min(_EXACT, run.settings.tol)
-        return idle or exact or len(errors) > _FINISHING_STEPS
+        return idle or exact or len(errors) > _POLISHING_STEPS
 
     return until
 

@@ -17,10 +17,10 @@ from sparsessn.cli.ncm_plot import check_plot_path, write_plot
 from sparsessn.cli.ncm_summary import compare, record, summary
 from sparsessn.cli.report import exit_code, print_json, print_summary
 from sparsessn.correlation import nearest_correlation, nearest_covariance
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
+from sparsessn.correlation.inputs.symmetric import MISSING, refuse_entries
 from sparsessn.correlation.nearest import METHODS
 from sparsessn.correlation.result import RepairIteration
-from sparsessn.correlation.symmetric import MISSING, refuse_entries
 from sparsessn.errors import InputError
 from sparsessn.io.matrices import check_matrix_path, read_matrix, write_matrix
 from sparsessn.io.matrices.cells import is_number, number

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.correlation import RepairResult
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.linalg.eigensolvers import EigensolverError, lowest_eigenpair, survey
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.status import Status

@@ -2,10 +2,10 @@
 
 from sparsessn.cones.base import Cone
 from sparsessn.cones.circular import Circular
-from sparsessn.cones.linear_image import LinearImage
+from sparsessn.cones.linear_image.cone import LinearImage
 from sparsessn.cones.nonnegative import Nonnegative
-from sparsessn.cones.second_order import RotatedSecondOrder, SecondOrder
-from sparsessn.cones.semidefinite import HermitianSemidefinite, Semidefinite
+from sparsessn.cones.second_order.cones import RotatedSecondOrder, SecondOrder
+from sparsessn.cones.semidefinite.cones import HermitianSemidefinite, Semidefinite
 from sparsessn.cones.zero import Zero
 
 __all__ = [

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sparsessn.cones.base import Cone, Parts
-from sparsessn.cones.second_order import HeadAndTail
+from sparsessn.cones.second_order.cones import HeadAndTail
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Apply, Array, Indices
 

@@ -15,10 +15,10 @@ import scipy.sparse as sp
 from sparsessn.cones.base import BuiltInCone, Cone, Dual, Parts
 from sparsessn.cones.batch import Batch, Form
 from sparsessn.cones.circular import Circular
-from sparsessn.cones.circular_frame import project
 from sparsessn.cones.nonnegative import Nonnegative
-from sparsessn.cones.second_order_algebra import SecondOrderBatch
-from sparsessn.cones.segments import segments_for
+from sparsessn.cones.second_order.algebra import SecondOrderBatch
+from sparsessn.cones.second_order.frame import project
+from sparsessn.cones.second_order.segments import segments_for
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, Spectral
 from sparsessn.cones.standard import StandardForm
 from sparsessn.cones.zero import Zero

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 
 from sparsessn.cones.base import Cone, Parts
 from sparsessn.cones.batch import Batch
-from sparsessn.cones.circular_frame import ROOT_HALF
 from sparsessn.cones.product import Product
-from sparsessn.cones.second_order import rotate
-from sparsessn.cones.second_order_algebra import SecondOrderBatch
-from sparsessn.cones.segments import segments_for
+from sparsessn.cones.second_order.algebra import SecondOrderBatch
+from sparsessn.cones.second_order.cones import rotate
+from sparsessn.cones.second_order.frame import ROOT_HALF
+from sparsessn.cones.second_order.segments import segments_for
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 NARROW, MEDIUM = 6, 64
@@ -46,6 +46,15 @@ class StandardForm:
         """The caller's first row of each second-order or rotated cone with three rows or more."""
         self.weights = weights[self.order]
         """For each standard row, its factor."""
+
+    @classmethod
+    def of_product(cls, product: Product) -> "StandardForm":
+        """The form of rows that are standard already, for which T is the identity."""
+        form = cls.__new__(cls)
+        form.product, form.order = product, np.arange(product.size)
+        form.rotations = form.heads = form.head_dims = form.order[:0]
+        form.weights = np.ones(product.size)
+        return form
 
     def slack(self, s: Array) -> Array:
         """Ts."""

@@ -7,11 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.correlation.dense import COPIES
-from sparsessn.correlation.formulation import congruence
-from sparsessn.correlation.labels import Labelled, aligned, rewrap
-from sparsessn.correlation.nearest import nearest_correlation
-from sparsessn.correlation.result import RepairResult
-from sparsessn.correlation.symmetric import (
+from sparsessn.correlation.dual.formulation import congruence
+from sparsessn.correlation.inputs.labels import Labelled, aligned, rewrap
+from sparsessn.correlation.inputs.symmetric import (
     dense,
     distance,
     option_array,
@@ -19,6 +17,8 @@ from sparsessn.correlation.symmetric import (
     square_matrix,
     symmetrised,
 )
+from sparsessn.correlation.nearest import nearest_correlation
+from sparsessn.correlation.result import RepairResult
 from sparsessn.errors import InputError
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.linalg.types import Array, Indices, Matrix

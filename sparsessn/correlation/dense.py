@@ -4,13 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from sparsessn.correlation.diagonal import Diagonal
-from sparsessn.correlation.dual import Point
-from sparsessn.correlation.formulation import Formulation, scaled
-from sparsessn.correlation.monitor import Ending, Method, Monitor, Repair
-from sparsessn.correlation.negative import few_are_negative, from_negative_side, repair_negative
-from sparsessn.correlation.newton import Newton
-from sparsessn.correlation.problem import (
+from sparsessn.correlation.dual.formulation import Formulation, scaled
+from sparsessn.correlation.dual.function import Point
+from sparsessn.correlation.inputs.problem import (
     Choices,
     Problem,
     Start,
@@ -19,7 +15,15 @@ from sparsessn.correlation.problem import (
     rounding,
     shrunk,
 )
-from sparsessn.correlation.weighted import needs_levels, solve_weighted
+from sparsessn.correlation.methods.diagonal import Diagonal
+from sparsessn.correlation.methods.negative import (
+    few_are_negative,
+    from_negative_side,
+    repair_negative,
+)
+from sparsessn.correlation.methods.newton import Newton
+from sparsessn.correlation.methods.weighted import needs_levels, solve_weighted
+from sparsessn.correlation.monitor import Ending, Method, Monitor, Repair
 from sparsessn.linalg.eigensolvers import survey
 from sparsessn.linalg.types import Array
 from sparsessn.model.status import Status

@@ -13,18 +13,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from sparsessn.correlation.dual import Dual, Targets
-from sparsessn.correlation.labels import rewrap
-from sparsessn.correlation.monitor import Callback, Monitor, Repair
-from sparsessn.correlation.newton import Newton
-from sparsessn.correlation.result import RepairResult
-from sparsessn.correlation.symmetric import (
+from sparsessn.correlation.dual.function import Dual, Targets
+from sparsessn.correlation.inputs.labels import rewrap
+from sparsessn.correlation.inputs.symmetric import (
     dense,
     distance,
     refuse_entries,
     square_matrix,
     symmetrised,
 )
+from sparsessn.correlation.methods.newton import Newton
+from sparsessn.correlation.monitor import Callback, Monitor, Repair
+from sparsessn.correlation.result import RepairResult
 from sparsessn.errors import InputError
 from sparsessn.linalg.blas import multiply
 from sparsessn.linalg.eigensolvers import private_random

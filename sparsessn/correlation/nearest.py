@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.correlation.dense import COPIES, repair_dense
-from sparsessn.correlation.inputs import build_problem, build_start, without_contradiction
-from sparsessn.correlation.labels import rewrap
+from sparsessn.correlation.inputs.arguments import build_problem, build_start, without_contradiction
+from sparsessn.correlation.inputs.labels import rewrap
+from sparsessn.correlation.inputs.problem import Choices, Problem, Start
+from sparsessn.correlation.inputs.symmetric import dense, distance, refuse_unknown, square_matrix
+from sparsessn.correlation.methods.rank import limit_rank
 from sparsessn.correlation.monitor import Callback, Ending, Monitor, Repair
-from sparsessn.correlation.problem import Choices, Problem, Start
-from sparsessn.correlation.rank import limit_rank
 from sparsessn.correlation.result import RepairResult
 from sparsessn.correlation.sparse import repair_sparse
-from sparsessn.correlation.symmetric import dense, distance, refuse_unknown, square_matrix
 from sparsessn.errors import InputError
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.model.status import Status

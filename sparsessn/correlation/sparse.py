@@ -13,11 +13,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsessn.correlation.dense import ALREADY_VALID, COPIES, SMALL_ORDER, repair_dense
-from sparsessn.correlation.formulation import scaled
+from sparsessn.correlation.dual.formulation import scaled
+from sparsessn.correlation.inputs.problem import Choices, Problem, Start, shrunk
+from sparsessn.correlation.inputs.symmetric import dense
+from sparsessn.correlation.methods.negative import few_are_negative, repair_negative
 from sparsessn.correlation.monitor import SOLVED, Monitor, Repair
-from sparsessn.correlation.negative import few_are_negative, repair_negative
-from sparsessn.correlation.problem import Choices, Problem, Start, shrunk
-from sparsessn.correlation.symmetric import dense
 from sparsessn.linalg.eigensolvers import FLOATS_PER_EIGENVECTOR, survey
 from sparsessn.linalg.memory import fits_in_memory, require_memory
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank

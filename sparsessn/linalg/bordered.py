@@ -7,7 +7,8 @@ BLAS, and the Schur complement G − FᵀS⁻¹F gets a dense one.
 import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk
 
-from sparsessn.linalg.factor import Analyses, DenseCholesky
+from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.lapack import DenseCholesky
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.normal import NormalMatrix, Pattern, SymmetricFill
 from sparsessn.linalg.types import Array

@@ -38,8 +38,8 @@ class LinearMap(ABC):
         """diag(rows)·A·diag(columns)."""
 
     @abstractmethod
-    def select(self, rows: Indices, columns: Indices | None = None) -> "LinearMap":
-        """The given rows, in that order, and the given columns."""
+    def select(self, rows: Indices | None, columns: Indices | None = None) -> "LinearMap":
+        """The given rows, in that order, and the given columns. None stands for all."""
 
     @abstractmethod
     def powers(self, squarings: int) -> tuple["LinearMap", int]:
@@ -86,8 +86,9 @@ class DenseMap(ExplicitMap):
     def scaled(self, rows: Array, columns: Array) -> "DenseMap":
         return DenseMap(rows[:, None] * self.array * columns)
 
-    def select(self, rows: Indices, columns: Indices | None = None) -> "DenseMap":
-        return DenseMap(self.array[rows] if columns is None else self.array[rows][:, columns])
+    def select(self, rows: Indices | None, columns: Indices | None = None) -> "DenseMap":
+        array = self.array if rows is None else self.array[rows]
+        return DenseMap(array if columns is None else array[:, columns])
 
     def powers(self, squarings: int) -> tuple["DenseMap", int]:
         return DenseMap(_squared(self.array, squarings)), 2**squarings
@@ -155,9 +156,10 @@ class SparseMap(ExplicitMap):
         dense *= rows[self.dense_rows, None]
         return self._with_entries(data, dense)
 
-    def select(self, rows: Indices, columns: Indices | None = None) -> "SparseMap":
-        sparse, dense, dense_rows = self.sparse[rows], self.dense, _NO_ROWS
-        if len(self.dense_rows):
+    def select(self, rows: Indices | None, columns: Indices | None = None) -> "SparseMap":
+        sparse = self.sparse if rows is None else self.sparse[rows]
+        dense, dense_rows = self.dense, self.dense_rows
+        if len(dense_rows) and rows is not None:
             slots = np.full(self.shape[0], -1)
             slots[self.dense_rows] = np.arange(len(dense))
             dense_rows = np.flatnonzero(slots[rows] >= 0)
@@ -234,8 +236,9 @@ class OperatorMap(LinearMap):
             lambda y: columns * self._backward(rows * y),
         )
 
-    def select(self, rows: Indices, columns: Indices | None = None) -> "OperatorMap":
+    def select(self, rows: Indices | None, columns: Indices | None = None) -> "OperatorMap":
         m, n = self.shape
+        rows = np.arange(m) if rows is None else rows
         kept = np.arange(n) if columns is None else columns
         return OperatorMap(
             (len(rows), len(kept)),

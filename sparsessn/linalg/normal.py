@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.linalg.factor import Analyses
+from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.linalg.vectors import ranges

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsessn.linalg.bordered import BorderedFactor
-from sparsessn.linalg.factor import Analyses
+from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.normal import Pattern, assembly_work
 from sparsessn.linalg.types import Array, Indices

@@ -93,7 +93,7 @@ class Subproblem:
             np.hypot(dual * min(self.penalty**-0.5, _MOST_LAG / self.penalty), self.rho * primal)
         )
 
-    def settled(self, at: Evaluation, gradient: Array) -> bool:
+    def converged(self, at: Evaluation, gradient: Array) -> bool:
         """Whether the round may end here."""
         return norm(gradient) <= _INEXACTNESS * self.movement(at)
 
@@ -152,7 +152,7 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
             at, step = (found.payload, found.step) if found else (at, 0.0)
             gradient = problem.gradient(at)
             noisy = problem.noisy(at, gradient)
-            done = not step or noisy or problem.settled(at, gradient) or steps == _MOST_STEPS
+            done = not step or noisy or problem.converged(at, gradient) or steps == _MOST_STEPS
             rays = (at.point.x - x, program.cone.linearise(at.multiplier - y)[0]) if done else None
             yield Iterate(at.point.x, at.multiplier, step, rays)
             if done:

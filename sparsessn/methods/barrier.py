@@ -2,13 +2,13 @@
 
 Mehrotra, "On the implementation of a primal-dual interior point method", with the extra
 correctors of Gondzio, "Multiple centrality corrections in a primal-dual method for linear
-programming". `embedding.py` holds the equations.
+programming". `homogeneous.py` holds the equations.
 """
 
 import numpy as np
 
 from sparsessn.linalg.types import Array
-from sparsessn.methods.embedding import Direction, Linearisation, State
+from sparsessn.methods.homogeneous import Direction, Linearisation, State
 from sparsessn.methods.iterate import Iterate, Iterates
 from sparsessn.methods.smoothing import smoothed_projection
 from sparsessn.model.scaled import ScaledProgram
@@ -55,7 +55,7 @@ def barrier(
         rays = (state.x, state.y) if state.kappa > state.tau else None
         if len(path) == 1 and descent.any():
             rays = descent, state.y
-        yield Iterate(state.x / state.tau, state.y / state.tau, step, rays)
+        yield Iterate(state.x / state.tau, state.y / state.tau, step, rays, rays is not None)
     return "the barrier method stopped making progress"
 
 

@@ -14,6 +14,8 @@ class Iterate(NamedTuple):
     step: float
     rays: tuple[Array, Array] | None = None
     """Candidates for a direction of unboundedness and for a certificate of infeasibility."""
+    diverging: bool = False
+    """Whether the method itself takes the problem to have no solution."""
 
 
 Iterates = Generator[Iterate, None, str]

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.cg import cg
-from sparsessn.linalg.factor import is_positive_definite
+from sparsessn.linalg.factors.analyses import is_positive_definite
 from sparsessn.linalg.fill import separator_size
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap
 from sparsessn.linalg.vectors import largest

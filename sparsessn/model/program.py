@@ -21,9 +21,6 @@ from sparsessn.model.validation import (
     whole_number,
 )
 
-# Models write "no bound" as 1e20 or the like. From here on such a bound costs the others digits.
-_FAR = 1e12
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicProgram:
@@ -110,13 +107,6 @@ class ConicProgram:
         vars(updated).update(changes)
         return updated
 
-    def _relaxed(self) -> "ConicProgram":
-        """The problem less the bounds that probably stand for "none"; itself if it has none."""
-        far = (self.b >= _FAR) & (self.b < np.inf)
-        if not (far.any() and (far := far & _inequalities(self.cones)).any()):
-            return self
-        return self._updated(None, np.where(far, np.inf, self.b), None, None)
-
     def __repr__(self) -> str:
         kind = "linear" if self.P is None else "quadratic"
         return f"ConicProgram({len(self.q)} variables, {len(self.b)} rows, {kind} objective)"
@@ -155,7 +145,7 @@ def _require_transpose(A: Matrix) -> None:
             raise InputError("A must define rmatvec, the product with its transpose") from None
 
 
-def _inequalities(cones: Sequence[Cone]) -> Indices:
+def inequalities(cones: Sequence[Cone]) -> Indices:
     """Which rows lie in a `Nonnegative` cone."""
     return np.repeat([type(cone) is Nonnegative for cone in cones], [c.size for c in cones])
 
@@ -163,7 +153,7 @@ def _inequalities(cones: Sequence[Cone]) -> Indices:
 def _require_meaningful_bounds(b: Array, cones: Sequence[Cone]) -> None:
     if np.isfinite(b).all():
         return
-    good = np.isfinite(b) | (_inequalities(cones) & (b > 0))
+    good = np.isfinite(b) | (inequalities(cones) & (b > 0))
     if not good.all():
         row = int(good.argmin())
         raise InputError(f"b[{row}] is {b[row]}; only a Nonnegative row may have b = +inf")

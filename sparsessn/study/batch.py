@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
+from sparsessn.driver.solver import solve
 from sparsessn.errors import InputError
-from sparsessn.methods.solver import solve
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.study.kinds import kind_of
 

@@ -43,23 +43,23 @@ class CondensedSystem(LinearOperator):
         if work.factoring:
             work.direct.factor(blocks, self.weights.inverse(), self.rho)
             return lambda r: work.direct.solve(np.concatenate((r, np.zeros(m))))[:n]
-        if callable(work.preconditioner):
-            inverse = work.preconditioner(self)
+        if callable(work.krylov.choice):
+            inverse = work.krylov.choice(self)
             if getattr(inverse, "shape", None) != self.shape:
                 raise InputError(f"preconditioner must return an operator of shape {self.shape}")
             return lambda r: inverse @ r
-        if work.multigrid.active:
-            return work.multigrid.preconditioner(blocks, self.weights, self.rho)
-        return work.cone_blocks(blocks).jacobi(self.weights, self.rho)
+        if work.krylov.multigrid.active:
+            return work.krylov.multigrid.preconditioner(blocks, self.weights, self.rho)
+        return work.krylov.cone_blocks(blocks).jacobi(self.weights, self.rho)
 
     def _single_product(self) -> Apply | None:
         """The product on the active rows and in single precision: memory traffic bounds CG."""
         work, (P, A, cone) = self._work, self._blocks
         if (
             work.factoring
-            or work.multigrid.active
-            or callable(work.preconditioner)
-            or not work.single_precision_suffices
+            or work.krylov.multigrid.active
+            or callable(work.krylov.choice)
+            or not work.krylov.single_precision_suffices
         ):
             return None
         if not isinstance(A, SparseMap) or not isinstance(P, SparseMap | None):
@@ -93,12 +93,12 @@ class CondensedSystem(LinearOperator):
             elif run.negative_curvature is not None or not size <= 3 * before * max(
                 run.residual, gain
             ):
-                single, work.single_precision_suffices = None, False
+                single, work.krylov.single_precision_suffices = None, False
             if size <= 2 * target:
                 break
-        work.krylov_steps += steps
+        work.meter.krylov_steps += steps
         if not work.factoring:
-            work.multigrid.record(self._blocks, steps)
+            work.krylov.multigrid.record(self._blocks, steps)
         return KrylovResult(dx, size, steps, curvature)
 
 
@@ -106,7 +106,7 @@ def _product(work: Workspace, blocks: Blocks, weights: BlockSpectral, rho: float
     P, A, _ = blocks
 
     def product(dx: Array) -> Array:
-        work.check_time()
+        work.meter.check_time()
         image = A.rdot(weights.apply(A.dot(dx)))
         if P is not None:
             image += P.dot(dx)

@@ -18,7 +18,7 @@ from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.condensed import CondensedSystem
-from sparsessn.systems.direct import BreakdownError
+from sparsessn.systems.factorisations.direct import BreakdownError
 from sparsessn.systems.workspace import Workspace
 
 # GMRES keeps two vectors a step, and a factor that needs more steps is better replaced.
@@ -46,8 +46,8 @@ class SaddleSystem(LinearOperator):
         if work.factoring:
             self._unstable = False
             work.direct.factor(blocks, D, rho)
-        elif work.preconditioner == "auto":
-            self._precondition = work.cone_blocks(blocks).block_diagonal(
+        elif work.krylov.choice == "auto":
+            self._precondition = work.krylov.cone_blocks(blocks).block_diagonal(
                 D.regularised(_LEAST_D), rho
             )
         else:
@@ -55,7 +55,7 @@ class SaddleSystem(LinearOperator):
             self._condensed = CondensedSystem(work, blocks, self._weights, rho)
 
     def _matvec(self, z: Array) -> Array:
-        self._work.check_time()
+        self._work.meter.check_time()
         z, (P, A, _) = z.ravel(), self._blocks
         dx, dy = z[: self._n], z[self._n :]
         top, bottom = A.rdot(dy), A.dot(dx)
@@ -71,7 +71,7 @@ class SaddleSystem(LinearOperator):
 
     def estimate(self, rhs: Array, accuracy: Accuracy) -> Array:
         """(dx, dy) end to end. It is not checked while the factorisation has been proving good."""
-        if self._work.factoring and self._work.factor_suffices:
+        if self._work.factoring and self._work.direct.accurate:
             return self._work.direct.solve(rhs)
         return self.solve(rhs, accuracy)[0]
 
@@ -86,7 +86,7 @@ class SaddleSystem(LinearOperator):
         if not work.factoring:
             return self._iterate(rhs, accuracy, guess)
         best = self._refine(rhs, accuracy, guess)
-        if best[0] > _INTOLERABLE and self._unstable and work.direct.stiffen():
+        if best[0] > _INTOLERABLE and self._unstable and work.direct.regularise_more():
             best = min(best, self._refine(rhs, accuracy, None), key=lambda attempt: attempt[0])
         while best[0] > (_INTOLERABLE if insist else _USELESS) and work.direct.escalate():
             best = min(best, self._refine(rhs, accuracy, None), key=lambda attempt: attempt[0])
@@ -102,8 +102,8 @@ class SaddleSystem(LinearOperator):
         solution = work.direct.solve(rhs) if guess is None else guess
         residual = rhs - self._matvec(solution)
         error = accuracy.error(residual)
-        if guess is None or work.factor_suffices:
-            work.factor_suffices = error <= _ROUGH
+        if guess is None or work.direct.accurate:
+            work.direct.accurate = error <= _ROUGH
             if not error <= _NOTICEABLE:
                 self._unstable = work.direct.tune(solution, residual, accuracy)
         if 1 < error < math.inf:
@@ -114,7 +114,7 @@ class SaddleSystem(LinearOperator):
                 1.0,
                 _GMRES_STEPS,
             )
-            work.krylov_steps += correction.steps
+            work.meter.krylov_steps += correction.steps
             refined = solution + correction.x
             left = rhs - self._matvec(refined)
             if (new_error := accuracy.error(left)) < error:
@@ -128,10 +128,10 @@ class SaddleSystem(LinearOperator):
         error, before, work = accuracy.error(residual), math.inf, self._work
         # Zero is no answer, however small the right-hand side.
         tolerance = min(1.0, error / 10) if guess is None else 1.0
-        limit = work.krylov_steps + min(_MINRES_STEPS_EACH * len(rhs), _MINRES_STEPS)
-        while tolerance < error < before / 2 and work.krylov_steps < limit:
+        limit = work.meter.krylov_steps + min(_MINRES_STEPS_EACH * len(rhs), _MINRES_STEPS)
+        while tolerance < error < before / 2 and work.meter.krylov_steps < limit:
             solution = solution + self._krylov(
-                residual, accuracy, tolerance, limit - work.krylov_steps
+                residual, accuracy, tolerance, limit - work.meter.krylov_steps
             )
             residual = rhs - self._matvec(solution)
             before, error = error, accuracy.error(residual)
@@ -140,9 +140,9 @@ class SaddleSystem(LinearOperator):
         return solution, residual
 
     def _krylov(self, rhs: Array, accuracy: Accuracy, tolerance: float, steps: int) -> Array:
-        if self._work.preconditioner == "auto":
+        if self._work.krylov.choice == "auto":
             result = minres(self._matvec, rhs, self._precondition, tolerance, steps, accuracy.error)
-            self._work.krylov_steps += result.steps
+            self._work.meter.krylov_steps += result.steps
             return result.x
         A, (u, v) = self._blocks.A, np.split(rhs, [self._n])
         dx = self._condensed.solve(u + A.rdot(self._weights.apply(v)), tolerance * accuracy.first).x

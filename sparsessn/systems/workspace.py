@@ -1,44 +1,21 @@
-"""What the Newton systems of one solver share: analyses, hierarchies and counters."""
+"""What the Newton systems of one solve share: analyses, preconditioners and counters."""
 
-import math
-import time
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-from sparsessn.model.scaled import Blocks
-from sparsessn.systems.direct import Direct
-from sparsessn.systems.multigrid import MultigridPolicy
-from sparsessn.systems.preconditioners import ConeBlocks
+from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.meter import Meter
+from sparsessn.systems.preconditioners.choice import Preconditioning
 
 
-class OutOfTimeError(Exception):
-    """The time limit has passed."""
-
-
+@dataclass(frozen=True)
 class Workspace:
-    """`factoring` says whether systems are factored; otherwise `preconditioner` applies."""
+    """If `factoring`, systems are solved through `direct`, and otherwise through `krylov`."""
 
-    def __init__(self, preconditioner: str | Callable[..., Any] = "auto") -> None:
-        self.preconditioner = preconditioner
-        self.direct = Direct()
-        self._cone_blocks: ConeBlocks | None = None
-        self.start(math.inf)
+    factoring: bool = True
+    meter: Meter = field(default_factory=Meter)
+    direct: Direct = field(default_factory=Direct)
+    krylov: Preconditioning = field(default_factory=Preconditioning)
 
-    def start(self, deadline: float) -> None:
-        """Forget what the last solve learnt, except for the analyses."""
-        self.deadline = deadline
-        self.factoring = True
-        self.direct.reset()
-        self.krylov_steps = 0
-        self.factor_suffices = True
-        self.single_precision_suffices = True
-        self.multigrid = MultigridPolicy(self.preconditioner)
-
-    def check_time(self) -> None:
-        if time.perf_counter() > self.deadline:
-            raise OutOfTimeError
-
-    def cone_blocks(self, blocks: Blocks) -> ConeBlocks:
-        if self._cone_blocks is None or self._cone_blocks.blocks is not blocks:
-            self._cone_blocks = ConeBlocks(blocks)
-        return self._cone_blocks
+    def using(self, *, factoring: bool) -> "Workspace":
+        """The same shared state, for a phase that solves its systems in the given way."""
+        return self if factoring == self.factoring else replace(self, factoring=factoring)

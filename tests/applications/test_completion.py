@@ -5,9 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import sparsessn as ssn
-from sparsessn.applications import complete_matrix, completion_starts
-from sparsessn.applications.completion_program import CompletionProgram
-from sparsessn.applications.completion_starts import from_row
+from sparsessn.applications import complete_matrix
+from sparsessn.applications.completion import starts as completion_starts
+from sparsessn.applications.completion.program import CompletionProgram
+from sparsessn.applications.completion.starts import from_row
 from sparsessn.generators.completion import completion
 from sparsessn.linalg import memory
 from sparsessn.study.kinds.completion import residual_norm
@@ -93,7 +94,7 @@ def test_the_trivial_point_is_not_called_solved(monkeypatch):
     G = np.full((3, 3), np.nan)
     G[2, 2] = 5.0
     assert complete_matrix(G, 1, warm_start=np.zeros((3, 3))).matrix[2, 2] == pytest.approx(5)
-    monkeypatch.setattr("sparsessn.applications.completion_search.fitted", lambda G, *_: 0 * G)
+    monkeypatch.setattr("sparsessn.applications.completion.search.fitted", lambda G, *_: 0 * G)
     assert complete_matrix(G, 1, start="alternating", max_iter=0).status != "solved"
 
 

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import sparsessn as ssn
-from sparsessn.cones.packing import Packing
-from sparsessn.cones.semidefinite_algebra import SemidefiniteBatch
+from sparsessn.cones.semidefinite.algebra import SemidefiniteBatch
+from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.standard import StandardForm
 from sparsessn.systems.layout import ConeLayout
 from tests.hostile import project

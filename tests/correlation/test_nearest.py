@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparsessn.correlation import nearest_correlation
-from sparsessn.correlation.dual import Dual
+from sparsessn.correlation.dual.function import Dual
 from sparsessn.errors import InputError
 from sparsessn.generators import correlation as generators
 from sparsessn.linalg.semidefinite import Spectrum

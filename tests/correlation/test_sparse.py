@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from sparsessn.correlation import nearest_correlation, negative
+from sparsessn.correlation import nearest_correlation
+from sparsessn.correlation.methods import negative
 from sparsessn.errors import InputError
 from sparsessn.generators.correlation import experiment_5_6, sparse_correlation
 from sparsessn.linalg import memory

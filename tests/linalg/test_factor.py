@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from sparsessn.generators.torsion import torsion
-from sparsessn.linalg.factor import Analyses, is_positive_definite, triangle
+from sparsessn.linalg.factors.analyses import Analyses, is_positive_definite, triangle
 from sparsessn.linalg.fill import separator_size
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.multigrid import Hierarchy

@@ -9,21 +9,22 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator
 
 import sparsessn as ssn
+from sparsessn.driver.cost import krylov_budget
 from sparsessn.generators.scattered import scattered
 from sparsessn.generators.torsion import torsion
-from sparsessn.linalg.factor import Analyses
-from sparsessn.methods.plan import krylov_budget
+from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.model.optimality import Original
-from sparsessn.model.preparation import Preparation
 from sparsessn.model.settings import Settings
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.condensed import CondensedSystem
-from sparsessn.systems.dual import DualReduction
-from sparsessn.systems.primal import PrimalReduction
+from sparsessn.systems.factorisations.dual import DualReduction
+from sparsessn.systems.factorisations.primal import PrimalReduction
+from sparsessn.systems.factorisations.whole import WholeLdl, WholeLu
+from sparsessn.systems.preconditioners.choice import Preconditioning
 from sparsessn.systems.saddle import SaddleSystem
 from sparsessn.systems.singletons import Singletons
-from sparsessn.systems.whole import WholeLdl, WholeLu
 from sparsessn.systems.workspace import Workspace
+from sparsessn.transforms.chain import Chain
 
 HELD = [
     ssn.SecondOrder(3, 4),
@@ -41,7 +42,7 @@ GENERAL = [
 
 
 def blocks_of(problem):
-    return Preparation(Original(problem)).scaled.blocks
+    return Chain(Original(problem)).scaled.blocks
 
 
 @pytest.fixture(scope="module")
@@ -82,8 +83,10 @@ def test_factorisations(backend, system, kind):
 @pytest.mark.parametrize("preconditioner", [None, "auto", "jacobi", "multigrid"])
 def test_solves_meet_their_accuracy_on_the_true_residual(system, preconditioner):
     blocks, D, K, rhs = system
-    work, n = Workspace(preconditioner or "auto"), blocks.A.shape[1]
-    work.factoring = preconditioner is None
+    work, n = (
+        Workspace(preconditioner is None, krylov=Preconditioning(preconditioner or "auto")),
+        blocks.A.shape[1],
+    )
     operator = SaddleSystem(work, blocks, D, 0.01)
     assert isinstance(operator, LinearOperator)
     assert_allclose(operator @ rhs, K @ rhs, atol=1e-12)
@@ -95,8 +98,7 @@ def test_solves_meet_their_accuracy_on_the_true_residual(system, preconditioner)
 def test_jacobi_inverts_a_held_cone_exactly():
     cones = [ssn.SecondOrder(200), ssn.RotatedSecondOrder(3, 10)]
     blocks = blocks_of(ssn.ConicProgram(np.ones(230), -sp.eye_array(230), np.zeros(230), cones))
-    rng, work = np.random.default_rng(0), Workspace()
-    work.factoring = False
+    rng, work = np.random.default_rng(0), Workspace(factoring=False)
     weights = blocks.cone.linearise(rng.normal(size=230))[1].map(lambda v: 1e4 * v + 1)
     assert (
         CondensedSystem(work, blocks, weights, 1e-12).solve(rng.normal(size=230), 1e-6).steps == 1

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.errors import InputError
 from sparsessn.io.archive import check_version, load_arrays, save_arrays
 from sparsessn.io.matlab import load_variables

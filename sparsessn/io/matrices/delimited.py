@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.io.lines import split_lines
 from sparsessn.io.matrices.cells import Row, is_text
 from sparsessn.io.matrices.layout import read_table

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.errors import InputError
 from sparsessn.io.archive import is_archive
 from sparsessn.io.matlab.container import is_mat_file

@@ -8,7 +8,7 @@ from itertools import dropwhile
 
 import numpy as np
 
-from sparsessn.correlation.labels import Labelled, is_counting, with_labels
+from sparsessn.correlation.inputs.labels import Labelled, is_counting, with_labels
 from sparsessn.io.matrices.cells import (
     Row,
     check_commas,

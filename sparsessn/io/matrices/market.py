@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.io.lines import Lines, write_table
 from sparsessn.io.source import Source, quoted
 from sparsessn.linalg.memory import SPARSE_VECTORS, require_memory

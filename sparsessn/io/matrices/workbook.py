@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from typing import Any, BinaryIO
 
-from sparsessn.correlation.labels import Labelled
+from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.errors import InputError
 from sparsessn.io.matrices.cells import Row, is_number
 from sparsessn.io.source import MAX_STREAM_BYTES, Source, quoted

@@ -114,7 +114,7 @@ class BarrierSubproblem(NonconvexSubproblem):
         return Evaluation(point, y, V, value)
 
     def tolerance(self, at: Evaluation) -> float:
-        # Close to the boundary each step only halves the gradient, so accuracy is dear.
+        # Close to the boundary each step only halves the gradient, so accuracy is expensive.
         return self.movement(at)
 
     def following(self, at: Evaluation, penalty: float) -> Self:

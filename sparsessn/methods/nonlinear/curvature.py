@@ -25,7 +25,7 @@ from sparsessn.linalg.vectors import largest, norm
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.condensed import CondensedSystem
-from sparsessn.systems.direct import BreakdownError
+from sparsessn.systems.factorisations.direct import BreakdownError
 from sparsessn.systems.saddle import SaddleSystem
 from sparsessn.systems.workspace import Workspace
 

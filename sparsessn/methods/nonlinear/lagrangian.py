@@ -15,7 +15,7 @@ from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.augmented_lagrangian import Evaluation, Subproblem
 from sparsessn.methods.nonlinear.curvature import Shifts
 from sparsessn.systems.condensed import CondensedSystem
-from sparsessn.systems.direct import BreakdownError
+from sparsessn.systems.factorisations.direct import BreakdownError
 from sparsessn.systems.workspace import Workspace
 
 FIRST_PENALTY = 10.0
@@ -49,7 +49,7 @@ class NonconvexSubproblem(Subproblem):
                 return dx * (reach / max(reach, largest(dx)))
         raise BreakdownError("no shift made the Hessian definite")
 
-    def settled(self, at: Evaluation, gradient: Array) -> bool:
+    def converged(self, at: Evaluation, gradient: Array) -> bool:
         flat = largest(gradient) <= _FLAT and norm(gradient) <= self.tolerance(at)
         return flat or self._ran_away(at)
 

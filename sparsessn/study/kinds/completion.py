@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from sparsessn.applications import CompletionResult, complete_matrix
-from sparsessn.applications.completion import STARTS
+from sparsessn.applications.completion.complete import STARTS
 from sparsessn.generators.completion import Completion
 from sparsessn.linalg.types import Array
 from sparsessn.study.kinds.kind import Answer, Kind, Sizes, Verdict

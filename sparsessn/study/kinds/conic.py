@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.methods.solver import solve
+from sparsessn.driver.solver import solve
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
 from sparsessn.model.settings import LINEAR_SOLVERS, METHODS, PRECONDITIONERS

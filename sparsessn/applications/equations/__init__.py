@@ -1,0 +1,1 @@
+"""Projection equations and complementarity problems."""

@@ -1,0 +1,70 @@
+"""The Jordan algebra X ∘ Y = (XY + YX)/2, on a stack of matrices of one order."""
+
+import numpy as np
+
+from sparsessn.cones.batch import DividedDifference, NesterovTodd, SymmetricBatch
+from sparsessn.cones.semidefinite.frame import CongruenceSpectral, HadamardSpectral, adjoint
+from sparsessn.cones.semidefinite.packing import Packing
+from sparsessn.cones.spectral import Function, Spectral
+from sparsessn.linalg.types import Array
+
+
+class SemidefiniteBatch(SymmetricBatch):
+    """`count` semidefinite cones of one order, real or Hermitian."""
+
+    def __init__(self, packing: Packing, count: int) -> None:
+        self.packing = packing
+        self.count = count
+        self.size = count * packing.dim
+        self.degree = count * packing.order
+
+    def identity(self) -> Array:
+        return np.tile(self.packing.pack(np.eye(self.packing.order)), self.count)
+
+    def multiply(self, u: Array, v: Array) -> Array:
+        product = self.packing.unpack(u) @ self.packing.unpack(v)
+        return self.packing.pack(product + adjoint(product)) / 2
+
+    def least_eigenvalue(self, v: Array) -> float:
+        return float(np.linalg.eigvalsh(self.packing.unpack(v))[:, 0].min())
+
+    def lowner(self, v: Array, f: Function, slope: DividedDifference) -> tuple[Array, Spectral]:
+        values, basis = np.linalg.eigh(self.packing.unpack(v))
+        image = self.packing.pack((basis * f(values)[:, None, :]) @ adjoint(basis))
+        slopes = slope(values[:, :, None], values[:, None, :])
+        return image, HadamardSpectral(self.packing, basis, slopes)
+
+    def nesterov_todd(self, s: Array, y: Array) -> NesterovTodd:
+        return _Scaling(self.packing, s, y)
+
+
+class _Scaling(NesterovTodd):
+    """W·Y = RᴴYR, with R chosen to make λ diagonal.
+
+    Todd, Toh and Tütüncü, "On the Nesterov–Todd direction in semidefinite programming".
+    """
+
+    def __init__(self, packing: Packing, s: Array, y: Array) -> None:
+        self._packing = packing
+        s_root = np.linalg.cholesky(packing.unpack(s))
+        y_root = np.linalg.cholesky(packing.unpack(y))
+        _, values, right = np.linalg.svd(adjoint(y_root) @ s_root)
+        self._factor = s_root @ adjoint(right) / np.sqrt(values)[:, None, :]
+        self._values = values
+        self.point = packing.pack(values[:, :, None] * np.eye(packing.order))
+        basis, singular, _ = np.linalg.svd(self._factor)
+        self.hessian = CongruenceSpectral(packing, basis, singular**2)
+
+    def scale(self, dy: Array) -> Array:
+        return self._packing.pack(adjoint(self._factor) @ self._packing.unpack(dy) @ self._factor)
+
+    def unscale(self, v: Array) -> Array:
+        return self._packing.pack(self._factor @ self._packing.unpack(v) @ adjoint(self._factor))
+
+    def divide(self, v: Array) -> Array:
+        return 2 * v / self._packing.pick(self._values[:, :, None] + self._values[:, None, :])
+
+    def extremes(self, v: Array) -> tuple[float, float]:
+        root = np.sqrt(self._values)
+        values = np.linalg.eigvalsh(self._packing.unpack(v) / (root[:, :, None] * root[:, None, :]))
+        return values[:, 0].min(), values[:, -1].max()

@@ -1,0 +1,1 @@
+"""The dual function that a repair minimises: its constraints, its value, its line search."""

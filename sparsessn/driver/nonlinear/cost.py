@@ -1,0 +1,103 @@
+"""Chooses how the Newton systems of a nonlinear program are solved.
+
+They are factored if the Jacobian and the Hessian are matrices. If only the Jacobian is, CG runs
+behind a factor in which a diagonal stands for the Hessian: the constraint preconditioner of Keller,
+Gould and Wathen, "Constraint preconditioning for indefinite linear systems".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsessn.cones.spectral import BlockSpectral
+from sparsessn.errors import InputError
+from sparsessn.linalg.maps import DenseMap, ExplicitMap, as_map
+from sparsessn.linalg.memory import require_memory
+from sparsessn.linalg.types import Apply, Array
+from sparsessn.model.nonlinear.scaled import ScaledNonlinear
+from sparsessn.model.scaled import Blocks
+from sparsessn.model.settings import Settings
+from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.meter import Meter
+from sparsessn.systems.preconditioners.blocks import ConeBlocks
+from sparsessn.systems.preconditioners.choice import Preconditioning
+from sparsessn.systems.workspace import Workspace
+
+# Nothing is factored if that costs as much as this many products with the data, or if the system
+# has more entries than this.
+_EXPENSIVE, _MOST_ENTRIES = 2e4, 2e7
+
+
+def workspace_for(
+    program: ScaledNonlinear, settings: Settings, x: Array, meter: Meter
+) -> Workspace:
+    """A workspace that factors as much as it can and may, if that is not too expensive at x."""
+    blocks = program.linearised(program.at(x), np.ones(program.cone.size))
+    work = Workspace(
+        False, meter, Direct(indefinite=True), Preconditioning(settings.preconditioner)
+    )
+    if settings.linear_solver == "direct":
+        _require_factorable(work, blocks)
+        return work.using(factoring=True)
+    if settings.iterative:
+        return work
+    if blocks.explicit:
+        return work.using(factoring=_affordable(work, blocks))
+    if _suits_constraint_factor(work, blocks, settings):
+        return replace(work, krylov=_ConstraintPreconditioning(work.direct))
+    return work
+
+
+def _require_factorable(work: Workspace, blocks: Blocks) -> None:
+    if not blocks.explicit:
+        raise InputError(
+            "linear_solver='direct' needs a jacobian and a hessian that return matrices, "
+            "unless the problem is small"
+        )
+    if isinstance(blocks.A, DenseMap):
+        return
+    survey = work.direct.survey(blocks)
+    if survey.entries > _MOST_ENTRIES:
+        raise InputError(
+            f"linear_solver='direct' would write out a Newton system of {survey.entries:,.0f} "
+            f"entries, and the limit is {_MOST_ENTRIES:,.0f}; use 'auto'"
+        )
+    require_memory(survey.separator**2 / 2, "linear_solver='direct' on this problem")
+
+
+def _affordable(work: Workspace, blocks: Blocks) -> bool:
+    if isinstance(blocks.A, DenseMap):
+        return True
+    survey = work.direct.survey(blocks)
+    return survey.entries <= _MOST_ENTRIES and survey.cost <= _EXPENSIVE
+
+
+def _suits_constraint_factor(work: Workspace, blocks: Blocks, settings: Settings) -> bool:
+    """The methods that do not go downhill meet indefinite systems, and need MINRES."""
+    if settings.method in ("newton", "smoothing") or not blocks.cone.size:
+        return False
+    return isinstance(blocks.A, ExplicitMap) and _affordable(work, blocks._replace(P=None))
+
+
+class _ConstraintPreconditioning(Preconditioning):
+    def __init__(self, direct: Direct) -> None:
+        super().__init__("jacobi")
+        self._direct = direct
+
+    def cone_blocks(self, blocks: Blocks) -> ConeBlocks:
+        return _ConstraintFactor(blocks, self._direct)
+
+
+class _ConstraintFactor(ConeBlocks):
+    """Keeps all of AᵀΘA, where `ConeBlocks` keeps its block diagonal."""
+
+    def __init__(self, blocks: Blocks, direct: Direct) -> None:
+        super().__init__(blocks)
+        self._direct = direct
+
+    def jacobi(self, weights: BlockSpectral, rho: float) -> Apply:
+        (m, n), direct = self.blocks.A.shape, self._direct
+        diagonal = as_map(sp.diags_array(self.blocks.hessian_diagonal(), format="csr"))
+        direct.factor(self.blocks._replace(P=diagonal), weights.inverse(), rho)
+        return lambda r: direct.solve(np.concatenate((r, np.zeros(m))))[:n]

@@ -1,0 +1,173 @@
+"""The phases of a solve. Each follows one method from the best point, and knows when to stop."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsessn.driver.certificates import seek_infeasibility, seek_ray
+from sparsessn.driver.run import EXACT, Outcome, Run, StopError, Until
+from sparsessn.linalg.vectors import largest, norm
+from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
+from sparsessn.methods.barrier import barrier
+from sparsessn.methods.equations import ProjectionResidual
+from sparsessn.methods.iterate import Iterates, stagnant
+from sparsessn.methods.newton import full_steps, newton
+from sparsessn.methods.smoothing import smoothing
+from sparsessn.model.scaled import ScaledProgram
+from sparsessn.model.status import Status
+from sparsessn.systems.workspace import Workspace
+
+# The most steps of an opening and of a polish.
+_OPENING_STEPS, _POLISHING_STEPS = 12, 5
+# Steps that an opening may take without halving its best error: when cold, and when warm.
+_COLD_PATIENCE, _WARM_PATIENCE = 3, 2
+# The same for a warm barrier, which is jammed if its start was too near the boundary.
+_WARM_BARRIER_PATIENCE = 4
+# A warm step that multiplies the error by this has guessed an inconsistent active set.
+_LOST = 100.0
+# A warm barrier starts at this multiple of the mean residual as μ, if that is within the bounds.
+# Beyond the upper one a cold start is as good.
+_WARM_MU, _LEAST_MU, _MOST_MU = 2.0, 1e-9, 0.1
+# A polish is tried from this error on. If the solution is regular, two Newton steps then do more
+# than three of the barrier's; if not, the first one shows it.
+_HANDOVER = 1e-5
+# ‖H‖ beyond this multiple of the KKT error shows a degenerate solution.
+_DISTINCT = 1e3
+# Further steps that a method may take for the sake of one row, once the norms have converged.
+_EXTRA_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Phases:
+    """The phases of one run on one program, with one way to solve Newton systems."""
+
+    run: Run
+    program: ScaledProgram
+    work: Workspace
+    warm: bool
+    restartable: Callable[[], bool] = lambda: False
+    """Whether the best point shows a better scaling, with which the caller will try again."""
+
+    def using(self, *, factoring: bool) -> "Phases":
+        return replace(self, work=self.work.using(factoring=factoring))
+
+    def named(self, name: str) -> Outcome:
+        """One method, to the end."""
+        run = self.run
+        if name == "barrier":
+            return self.barrier(until_converged(run))
+        if name == "augmented_lagrangian":
+            return self.augmented_lagrangian()
+        start = self._residual(cold=not self.warm)
+        if name == "smoothing":
+            return run.follow(
+                name, smoothing(self.program, self.work, start.z), until_converged(run)
+            )
+        return run.follow(name, newton(start), until_converged(run, every_row=True))
+
+    def augmented_lagrangian(self, budget: float = math.inf) -> Outcome:
+        """Until it converges, or the solve has taken `budget` Krylov steps."""
+        run, converged = self.run, until_converged(self.run)
+        method = augmented_lagrangian(self.program, self.work, *run.best_iterate[:2])
+        return run.follow(
+            "augmented_lagrangian",
+            method,
+            lambda errors: converged(errors) or run.meter.krylov_steps > budget,
+        )
+
+    def barrier(self, until: Until, *, polishing: bool = False) -> Outcome:
+        """From the best point if that is near, then cold, then in search of a certificate."""
+        run, program, work = self.run, self.program, self.work
+        outcome = Outcome([], False)
+        if self.warm:
+            residual = self._residual()
+            mu = max(_WARM_MU * norm(residual.value) / math.sqrt(len(residual.z)), _LEAST_MU)
+            if mu <= _MOST_MU:
+                outcome = self._central_path(
+                    barrier(program, work, residual.z, mu),
+                    lambda errors: until(errors) or stagnant(errors, _WARM_BARRIER_PATIENCE),
+                    polishing,
+                )
+        if not run.converged or not self.warm:
+            outcome = self._central_path(barrier(program, work), until, polishing)
+        if not run.solved and self.restartable():
+            raise StopError(Status.STALLED, run.reason)
+        if outcome.diverging and program.blocks.explicit:
+            for question in seek_infeasibility, seek_ray:
+                run.follow("barrier", question(program, work), lambda _: run.converged)
+        return outcome
+
+    def _central_path(self, method: Iterates, until: Until, polishing: bool) -> Outcome:
+        def near(errors: list[float]) -> bool:
+            return polishing and bool(errors) and errors[-1] <= _HANDOVER
+
+        outcome = self.run.follow("barrier", method, lambda errors: until(errors) or near(errors))
+        if near(outcome.errors):
+            outcome = self.polish()
+            if not self.run.converged:
+                outcome = self.run.follow("barrier", method, until)
+        return outcome
+
+    def opening(self) -> Outcome:
+        """Full Newton steps for as long as they contract."""
+        run, warm = self.run, self.warm
+        first = run.best.strict if warm else math.inf
+        patience = _WARM_PATIENCE if warm else _COLD_PATIENCE
+
+        def until(steps: list[float]) -> bool:
+            errors = [first, *steps]
+            lost = warm and errors[-1] > _LOST * min(errors)
+            idle = stagnant(errors, patience)
+            return (run.converged and bool(steps)) or idle or lost or len(errors) > _OPENING_STEPS
+
+        return run.follow("newton", full_steps(self._residual(cold=not warm)), until)
+
+    def worth_polishing(self) -> bool:
+        """Whether the point is lacking, or ‖H‖ shows that the active set has become clear."""
+        run = self.run
+        if not run.converged_by_row():
+            return True
+        if run.history and run.history[-1].method == "newton":
+            return False
+        return EXACT < largest(self._residual().value) <= _DISTINCT * run.best.strict
+
+    def polish(self) -> Outcome:
+        """Newton steps from the best point. On a degenerate problem they fail, and it is kept."""
+        run, before, tol = self.run, self.run.best.strict, self.run.settings.tol
+
+        def until(errors: list[float]) -> bool:
+            if not errors:
+                return False
+            # The first step lands on the cones' boundaries, and may raise the error on its way.
+            lost = errors[-1] > 10 * math.sqrt(before)
+            slow = len(errors) > 1 and errors[-1] > max(errors[-2] / 10, tol)
+            done = errors[-1] <= tol and run.converged_by_row()
+            return done or lost or slow or len(errors) >= _POLISHING_STEPS
+
+        return run.follow("newton", full_steps(self._residual()), until)
+
+    def _residual(self, *, cold: bool = False) -> ProjectionResidual:
+        """H at the best point, or at the origin of (x, λ)."""
+        x, y = self.run.best_iterate[:2]
+        if cold:
+            return ProjectionResidual(self.program, self.work, np.zeros(len(x) + len(y)))
+        return ProjectionResidual.at(self.program, self.work, x, y)
+
+
+def until_converged(run: Run, *, every_row: bool = False) -> Until:
+    """A stopping test that goes on past convergence while one row's error hides behind another.
+
+    Once a row is found wanting, or if `every_row`, every row must come near the tolerance.
+    """
+
+    def until(errors: list[float]) -> bool:
+        if not run.converged:
+            return False
+        since = next((k for k, error in enumerate(errors) if error <= run.settings.tol), 0)
+        extra = len(errors) - 1 - since
+        row_tol = 10 * run.settings.tol if extra > 0 or every_row else None
+        return extra >= _EXTRA_STEPS or run.converged_by_row(row_tol)
+
+    return until

@@ -1,0 +1,176 @@
+"""The entry points: `solve`, and `Solver` for a problem whose data change."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparsessn.driver.attempts import Attempts, Start
+from sparsessn.driver.result import result_of
+from sparsessn.driver.run import Run
+from sparsessn.errors import InputError
+from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.memory import require_memory, within_memory
+from sparsessn.linalg.threads import threads_for
+from sparsessn.linalg.types import Array, Matrix
+from sparsessn.model.nonlinear.program import NonlinearProgram
+from sparsessn.model.optimality import Original
+from sparsessn.model.program import ConicProgram
+from sparsessn.model.result import Iteration, Result
+from sparsessn.model.settings import Settings
+from sparsessn.model.validation import starting_point
+from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.transforms.base import Options
+from sparsessn.transforms.chain import Chain
+
+# Even with no factor, a solve holds more than this many numbers for each row and variable.
+_LEAST_VECTORS = 20
+
+WarmStart = Result | tuple[Array, Array | None] | None
+
+
+def solve(
+    problem: ConicProgram | NonlinearProgram,
+    method: str = "auto",
+    linear_solver: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: WarmStart = None,
+    callback: Callable[[Iteration], Any] | None = None,
+    verbose: bool = False,
+    *,
+    preconditioner: str | Callable[..., Any] = "auto",
+    barrier: str = "log",
+) -> Result:
+    """Solve a conic program, or find a local minimiser of a nonlinear one.
+
+    Parameters
+    ----------
+    problem : ConicProgram or NonlinearProgram
+    method : {"auto", "newton", "augmented_lagrangian", "barrier", "smoothing"}
+    linear_solver : {"auto", "direct", "iterative"}
+        "iterative" never factors the Newton system.
+    tol : float
+        The KKT error to reach; see `Result.residuals`.
+    max_iter : int, optional
+        The most Newton systems to solve, in all phases. 2,000 by default.
+    time_limit : float, optional
+        In seconds. It is checked between Krylov steps, but not within a factorisation.
+    warm_start : Result or (x, y), optional
+        A point near the solution. y may be None.
+    callback : callable, optional
+        Called with each `Iteration`. If it returns true, the solve ends as `interrupted`.
+    verbose : bool
+        Print a line for each iteration to standard error.
+    preconditioner : {"auto", "jacobi", "multigrid"} or callable
+        Anything but "auto" implies iterative solves. A callable gets the `LinearOperator`
+        P + diag(shift) + AᵀΘA and returns a definite approximate inverse. For a conic program
+        this is in the caller's variables, with attributes `shift` and `weights` (Θ, by rows).
+    barrier : {"log", "entropy", "power", "modified_log"}
+        For a `NonlinearProgram`, the barrier −log s, s log s − s, −2√s or s − log s.
+
+    Returns
+    -------
+    Result
+        The limits return the best point seen, and so does Ctrl-C once the set-up is over.
+
+    Examples
+    --------
+    The lowest point of the unit disc in the direction (3, 4):
+
+    >>> from sparsessn import SecondOrder
+    >>> A = [[0, 0], [-1, 0], [0, -1]]
+    >>> result = solve(ConicProgram(q=[3, 4], A=A, b=[1, 0, 0], cones=[SecondOrder(3)]))
+    >>> print(result.status, result.x.round(6))
+    solved [-0.6 -0.8]
+    """
+    options: dict[str, Any] = {
+        "method": method,
+        "linear_solver": linear_solver,
+        "tol": tol,
+        "max_iter": max_iter,
+        "time_limit": time_limit,
+        "callback": callback,
+        "verbose": verbose,
+        "preconditioner": preconditioner,
+        "barrier": barrier,
+    }
+    if isinstance(problem, NonlinearProgram):
+        from sparsessn.driver.nonlinear.auto import solve_nonlinear
+
+        return solve_nonlinear(problem, Settings.of(options), warm_start)
+    return Solver(problem, **options).solve(warm_start)
+
+
+class Solver:
+    """Solves a conic program again and again as its data change.
+
+    It keeps the scaling, the ordering, the symbolic factorisation and the last solution. The
+    options are those of `solve`.
+
+    Examples
+    --------
+    >>> from sparsessn import Nonnegative
+    >>> solver = Solver(ConicProgram(q=[-3], A=[[1]], b=[2], cones=[Nonnegative(1)], P=[[1]]))
+    >>> solver.solve().x.round(6)
+    array([2.])
+    >>> solver.update(b=[2.5])
+    >>> solver.solve().x.round(6)
+    array([2.5])
+    """
+
+    def __init__(self, problem: ConicProgram, **options: Any) -> None:
+        if isinstance(problem, NonlinearProgram):
+            raise InputError("problem is a NonlinearProgram; use solve(problem, warm_start=result)")
+        if not isinstance(problem, ConicProgram):
+            raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        self._problem = problem
+        self._settings = Settings.of(options)
+        if self._settings.barrier != "log":
+            raise InputError("barrier can be chosen only for a NonlinearProgram")
+        self._direct = Direct()
+        self._chain: Chain | None = None
+        self._last: Start = None
+        self._lock = threading.RLock()
+
+    @property
+    def problem(self) -> ConicProgram:
+        """The problem, with every update so far."""
+        return self._problem
+
+    def update(
+        self, *, q: Array | None = None, b: Array | None = None, A: Matrix = None, P: Matrix = None
+    ) -> None:
+        """Replace some of the data. The shapes and the cones stay; the sparsity may change."""
+        with self._lock:
+            self._problem = self._problem._updated(q, b, A, P)
+
+    def solve(self, warm_start: WarmStart = None) -> Result:
+        """Solve the problem as it stands, from `warm_start` or else from the last solution."""
+        began = time.perf_counter()
+        m, n = self._problem.A.shape
+        task = f"a solve with {n:,} variables and {m:,} rows"
+        if self._chain is None:
+            require_memory(_LEAST_VECTORS * (m + n), task)
+        cholmod()  # Loads its BLAS, so that the next line pins it too.
+        with self._lock, within_memory(task), threads_for(m + n), np.errstate(all="ignore"):
+            start = starting_point(self._last if warm_start is None else warm_start, n, m)
+            chain, run = self._current_chain(), Run(self._settings, began)
+            self._direct.reset()
+            ending = Attempts(run, self._direct).solve(chain, start)
+            result = result_of(run, ending, chain.original)
+            if ending.certificate is None:
+                self._last = (result.x.copy(), result.y.copy())
+            return result
+
+    def _current_chain(self) -> Chain:
+        chain = self._chain
+        if chain is None or chain.original.problem is not self._problem:
+            # A caller's preconditioner is for the caller's variables, so none may be removed.
+            options = Options(far_bounds=True, presolve=not callable(self._settings.preconditioner))
+            original = Original(self._problem, chain.original if chain else None)
+            self._chain = chain = Chain(original, options, chain)
+        return chain

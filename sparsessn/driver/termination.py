@@ -1,0 +1,53 @@
+"""Termination: how a scaled point or certificate is judged on the caller's data."""
+
+from typing import Protocol
+
+from sparsessn.linalg.types import Array
+from sparsessn.model.optimality import Assessment
+from sparsessn.model.status import Status
+from sparsessn.transforms.chain import Chain
+
+# Rows of large norm can hide that a problem is infeasible. So a point that is nearly good enough
+# must also be feasible on the scaled data, to this many times the tolerance.
+_NEARLY, _SCALED_TOLERANCE = 1e-6, 100.0
+
+
+class Judge(Protocol):
+    """Checks scaled points on the caller's data."""
+
+    def assess(self, x: Array, y: Array) -> Assessment: ...
+
+    def worst_row(self, point: Assessment) -> float: ...
+
+    def certificate(self, x: Array, y: Array, tol: float) -> tuple[Status, Array] | None: ...
+
+
+class ConicJudge:
+    """The `Judge` of a conic program."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._original, self._scaled = chain, chain.judged, chain.scaled
+
+    def assess(self, x: Array, y: Array) -> Assessment:
+        point = self._original.assess(*self._chain.backward(x, y))
+        if not point.strict < _NEARLY:
+            return point
+        if self._scaled.blurred(x):
+            return point._replace(strict=1.0)
+        scaled = self._scaled.infeasibility(x, y) / _SCALED_TOLERANCE
+        return point._replace(strict=max(point.strict, scaled))
+
+    def worst_row(self, point: Assessment) -> float:
+        return self._original.worst_row(point)
+
+    def certificate(self, x: Array, y: Array, tol: float) -> tuple[Status, Array] | None:
+        """A certificate in the caller's variables, if x or y is one before and after scaling."""
+        if self._scaled.suggests_infeasible(y, tol):
+            found = self._original.infeasibility_certificate(self._chain.certificates(x, y)[1], tol)
+            if found is not None:
+                return Status.INFEASIBLE, found
+        if self._scaled.suggests_unbounded(x, tol):
+            found = self._original.unbounded_ray(self._chain.certificates(x, y)[0], tol)
+            if found is not None:
+                return Status.UNBOUNDED, found
+        return None

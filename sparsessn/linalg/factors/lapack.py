@@ -1,0 +1,44 @@
+"""LAPACK, for definite matrices that are nearly full."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.types import Array, Sparse
+
+
+class DenseCholesky(Factor):
+    """LAPACK's Cholesky factorisation. `matrix` is a lower triangle, or None for a full one."""
+
+    def __init__(self, matrix: Sparse, order: int) -> None:
+        super().__init__(matrix)
+        self._order = order
+        if matrix is not None:
+            self._places = matrix.indices + order * np.arange(order).repeat(np.diff(matrix.indptr))
+
+    def factor(self, values: Array) -> bool:
+        """With no pattern, `values` is the whole matrix by columns, and is overwritten."""
+        if self.matrix is not None:
+            entries, values = values, np.zeros(self._order**2)
+            values[self._places] = entries
+        square = values.reshape(self._order, self._order).T
+        self._lower, failure = lapack.dpotrf(square, lower=1, clean=0, overwrite_a=1)
+        return not failure
+
+    def definite(self) -> bool:
+        return True
+
+    def least_pivot(self) -> float:
+        return float(self._lower.diagonal().min(initial=np.inf)) ** 2
+
+    def solve(self, rhs: Array) -> Array:
+        if not self._order:
+            return rhs
+        half = blas.dtrsv(self._lower, rhs, lower=1)
+        return blas.dtrsv(self._lower, half, lower=1, trans=1, overwrite_x=1)
+
+    def solve_many(self, rhs: Array) -> Array:
+        # LAPACK's blocked solve repacks the factor, which only many columns repay.
+        if rhs.shape[1] <= 4 or not self._order:
+            return super().solve_many(rhs)
+        return lapack.dpotrs(self._lower, rhs, lower=1)[0]

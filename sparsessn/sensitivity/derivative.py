@@ -1,0 +1,203 @@
+"""Derivatives of a conic program's solution with respect to its data.
+
+A change in the data moves the residual H of the projection equations by
+
+    u = dP·x + dq + dAᵀy,        v = db − dA·x,
+
+so the solution moves by J·(dx, dλ) = −(u, v), with dy = V·dλ and ds = v − A·dx. The map from
+(−u, v) to (dx, dy) is symmetric, being the inverse of [P, Aᵀ; A, −D], and so the same solve gives
+the adjoint. Agrawal, Barratt, Boyd, Busseti and Moursi, "Differentiating through a cone program",
+do the like on the homogeneous embedding.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from sparsessn.errors import InputError
+from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.threads import threads_for
+from sparsessn.linalg.types import Array, Matrix
+from sparsessn.model.optimality import Original
+from sparsessn.model.program import ConicProgram
+from sparsessn.model.result import Result
+from sparsessn.model.settings import Settings
+from sparsessn.model.validation import real_matrix, real_vector, symmetric_matrix
+from sparsessn.sensitivity.jacobian import Sensitivity
+from sparsessn.transforms.base import Options
+from sparsessn.transforms.chain import Chain
+from sparsessn.transforms.scaling import Scaling
+from sparsessn.transforms.standard_cones import StandardCones
+
+# Beyond this KKT error a point is too far from the solution for Newton steps to polish it.
+_ROUGHEST = 1e-4
+_KINK = "a constraint is on the point of becoming active or inactive"
+_NOT_UNIQUE = "the Newton system is singular, so x or y may not be unique"
+
+
+class Derivative:
+    """The derivative of a solution (x, y, s) with respect to q, b, A and P.
+
+    It factors the Newton system once, for all later calls of `forward` and `adjoint`.
+
+    Parameters
+    ----------
+    problem : ConicProgram
+    result : Result
+        Its solution, with a KKT error of at most 1e-4.
+    linear_solver : {"auto", "direct", "iterative"}
+        As for `solve`.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the solution is not differentiable: a constraint is on the point of becoming active or
+        inactive, or x or y is not unique.
+
+    Examples
+    --------
+    Minimise ½‖x‖² subject to x₁ + x₂ = b. Each variable takes half of a change in b:
+
+    >>> from sparsessn import Zero, solve
+    >>> problem = ConicProgram(q=[0, 0], A=[[1, 1]], b=[2], cones=[Zero(1)], P=np.eye(2))
+    >>> derivative = Derivative(problem, solve(problem))
+    >>> dx, dy, ds = derivative.forward(db=[1])
+    >>> dx
+    array([0.5, 0.5])
+    >>> dq, db, dA, dP = derivative.adjoint(dx=[1, 0])
+    >>> db
+    array([0.5])
+    """
+
+    def __init__(
+        self, problem: ConicProgram, result: Result, *, linear_solver: str = "auto"
+    ) -> None:
+        if not isinstance(problem, ConicProgram):
+            raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        if not len(problem.q):
+            raise InputError("problem has no variables")
+        settings = Settings(linear_solver=linear_solver)
+        self._original, self._lock = Original(problem), threading.Lock()
+        if linear_solver == "direct" and any(
+            isinstance(M, LinearOperator) for M in (problem.A, problem.P)
+        ):
+            raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
+        self._limited = np.isfinite(problem.b)
+        with self._working():
+            x, y = _solution(self._original, result)
+            self._chain = chain = Chain(self._original, Options(presolve=False))
+            self._sensitivity = found = Sensitivity(chain.scaled, settings, *chain.forward(x, y))
+            self._x, self._y = chain.backward(found.x, found.y)
+            causes = [_KINK] * found.on_kink() + [_NOT_UNIQUE] * found.singular
+        if causes:
+            message = f"the solution is not differentiable: {'; '.join(causes)}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def forward(
+        self,
+        *,
+        dq: ArrayLike | None = None,
+        db: ArrayLike | None = None,
+        dA: Matrix = None,
+        dP: Matrix = None,
+    ) -> tuple[Array, Array, Array]:
+        """The change (dx, dy, ds) in the solution for a change in the data, to first order.
+
+        What is left out is zero. dA and dP may have any sparsity, and dP is symmetric or one
+        triangle. A row with b = +inf has dy = ds = 0.
+        """
+        original, (m, n) = self._original, self._original.A.shape
+        u, v = _vector("dq", dq, n), _vector("db", db, m)
+        if dP is not None:
+            u += symmetric_matrix("dP", dP, n) @ self._x
+        u *= original.sign
+        if dA is not None:
+            dA = real_matrix("dA", dA, (m, n))
+            try:
+                u += dA.T @ self._y
+            except NotImplementedError:
+                raise InputError("dA must have an rmatvec as well as a matvec") from None
+            v -= dA @ self._x
+        dx, dy = self._response(u, v)
+        return dx, dy, self._limited * (v - original.A.dot(dx))
+
+    def adjoint(
+        self,
+        *,
+        dx: ArrayLike | None = None,
+        dy: ArrayLike | None = None,
+        ds: ArrayLike | None = None,
+    ) -> tuple[Array, Array, Matrix, Matrix]:
+        """A function's gradients (dq, db, dA, dP), given its gradients in x, y and s.
+
+        What is left out is zero. dA and dP are of the same kind as `problem.A` and `problem.P`:
+        sparse with the same pattern, dense, an operator, or None. dP is symmetric.
+        """
+        original, (m, n) = self._original, self._original.A.shape
+        ds = self._limited * _vector("ds", ds, m)
+        du, dv = self._response(original.A.rdot(ds) - _vector("dx", dx, n), _vector("dy", dy, m))
+        dq, db = -original.sign * du, dv + ds
+        dA = _like(original.problem.A, (self._y, -du), (db, -self._x))
+        dP = _like(original.problem.P, (dq, self._x / 2), (self._x / 2, dq))
+        return dq, db, dA, dP
+
+    def _response(self, u: Array, v: Array) -> tuple[Array, Array]:
+        with self._working():
+            dx, dy, exact = self._sensitivity.response(self._scaled_data(u, v))
+        if not exact:
+            message = "the solution has no derivative in this direction; this is a regularised one"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return self._chain.backward(dx, dy)
+
+    def _scaled_data(self, u: Array, v: Array) -> Array:
+        """A right-hand side of the caller's, end to end, for the scaled system."""
+        scaling = self._chain[Scaling]
+        v = self._original.form.slack(v)[self._chain[StandardCones].rows]
+        return np.concatenate((scaling.x_units * u, scaling.y_units * v)) / scaling.sizes.prod()
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        cholmod()  # Loads its BLAS, so that the next line pins it too.
+        size = sum(self._original.A.shape)
+        with self._lock, threads_for(size), np.errstate(all="ignore"):
+            yield
+
+
+def _solution(original: Original, result: Result) -> tuple[Array, Array]:
+    """x and y, once they are seen to solve this very problem."""
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, not {type(result).__name__}")
+    if result.status in ("infeasible", "unbounded"):
+        raise InputError(f"result is {result.status}, so there is no solution to differentiate")
+    m, n = original.A.shape
+    x, y = real_vector("result's x", result.x, n), real_vector("result's y", result.y, m)
+    if not (error := original.assess(x, y).residuals.error) <= _ROUGHEST:
+        raise InputError(
+            f"result has a KKT error of {error:.1e} on this problem, but derivatives need "
+            f"{_ROUGHEST:g} or less"
+        )
+    return x, y
+
+
+def _vector(name: str, value: ArrayLike | None, size: int) -> Array:
+    return np.zeros(size) if value is None else real_vector(name, value, size)
+
+
+def _like(matrix: Matrix, *pairs: tuple[Array, Array]) -> Matrix:
+    """The sum of the pairs' outer products, stored as `matrix` is and on its pattern."""
+    if matrix is None:
+        return None
+    if sp.issparse(matrix):
+        lengths = np.diff(matrix.indptr)
+        data = sum(left.repeat(lengths) * right[matrix.indices] for left, right in pairs)
+        return sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    left, right = (np.array(side) for side in zip(*pairs, strict=True))
+    if isinstance(matrix, LinearOperator):
+        return aslinearoperator(left.T) @ aslinearoperator(right)
+    return left.T @ right

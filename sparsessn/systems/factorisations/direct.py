@@ -1,0 +1,103 @@
+"""The factored inverse of the Newton system. One that proves too inexact gives way to the next."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsessn.cones.spectral import BlockSpectral
+from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.maps import DenseMap
+from sparsessn.linalg.types import Array
+from sparsessn.model.scaled import Blocks
+from sparsessn.systems.accuracy import Accuracy
+from sparsessn.systems.factorisations.regularisation import Regularisation
+from sparsessn.systems.factorisations.survey import Survey
+from sparsessn.systems.factorisations.whole import Factorisation, WholeDense
+
+
+class BreakdownError(ArithmeticError):
+    """The Newton system could not be solved in floating point."""
+
+
+class Direct:
+    """Keeps its symbolic analyses for as long as the pattern stays the same."""
+
+    def __init__(self, *, indefinite: bool = False) -> None:
+        self._analyses: dict[type, Analyses] = defaultdict(Analyses)
+        self._survey: Survey | None = None
+        self._blocks: Blocks | None = None
+        self._escalated = False
+        self.indefinite = indefinite
+        """Whether P may be indefinite, which rules out the reductions."""
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to the first factorisation and regularisation, so that solves repeat."""
+        self._regularisation: Regularisation | None = None
+        self.accurate = True
+        """Whether the last residual that was checked needed little refinement."""
+        if self._escalated:
+            self._blocks, self._escalated = None, False
+
+    def survey(self, blocks: Blocks) -> Survey:
+        if self._survey is None or self._survey.blocks is not blocks:
+            self._survey = Survey(blocks)
+        return self._survey
+
+    def factor(self, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
+        if blocks is not self._blocks:
+            self._others = self._factorisations(blocks)
+            if (first := next(self._others, None)) is None:
+                raise BreakdownError("the Newton system has too many entries to be factored")
+            self._current, self._blocks, self._regularisation = first, blocks, None
+        self._D, self._rho, self._cone = D, rho, blocks.cone
+        if not (self._factor() or self.regularise_more() or self.escalate()):
+            raise BreakdownError("the Newton system could not be factored")
+
+    def _factorisations(self, blocks: Blocks) -> Iterator[Factorisation]:
+        if isinstance(blocks.A, DenseMap) and isinstance(blocks.P, DenseMap | None):
+            return iter([WholeDense(blocks)])
+        return self.survey(blocks).factorisations(self._analyses, reduce=not self.indefinite)
+
+    def _factor(self) -> bool:
+        if self._regularisation is None:
+            self._regularisation = Regularisation(self._current.needs, self._cone)
+        rho, delta = self._added = self._regularisation.values()
+        self._tuned = False
+        return self._current.factor(self._D, self._rho + rho, delta)
+
+    def solve(self, rhs: Array) -> Array:
+        return self._current.solve(rhs)
+
+    def convex(self) -> bool:
+        """False if the last factorisation shows that P + ρI + AᵀD⁻¹A is not definite."""
+        return self._current.convex()
+
+    def tune(self, solution: Array, residual: Array, accuracy: Accuracy) -> bool:
+        """Adjust the next regularisation. Returns whether rounding is the larger error."""
+        n, (rho, delta) = accuracy.split, self._added
+        first, second = np.zeros((2, len(solution)))
+        first[:n] = rho * self._current.regularised_part(solution[:n])
+        second[n:] = -delta * solution[n:]
+        rounding = accuracy.error(residual - first - second)
+        known = np.array([accuracy.error(first), accuracy.error(second)])
+        if self._regularisation and not self._tuned:
+            self._regularisation.balance(rounding, known, solution[n:])
+        self._tuned = True
+        return not rounding <= known.max()
+
+    def regularise_more(self) -> bool:
+        """Factor the same matrix with much more regularisation, if there is room for it."""
+        while self._regularisation and self._regularisation.increase():
+            if self._factor():
+                return True
+        return False
+
+    def escalate(self) -> bool:
+        """Move on to a more stable factorisation of the same matrix, if there is one."""
+        for candidate in self._others:
+            self._current, self._escalated, self._regularisation = candidate, True, None
+            if self._factor() or self.regularise_more():
+                return True
+        return False

@@ -1,0 +1,64 @@
+"""The primal reduction, which eliminates dy.
+
+With Θ = (D + δI)⁻¹, the system [P + ρI, Aᵀ; A, −D − δI](dx, dy) = (u, v) becomes
+
+    (P + ρI + AᵀΘA) dx = u + AᵀΘv,    dy = Θ(A dx − v).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from sparsessn.cones.spectral import BlockSpectral
+from sparsessn.cones.standard import MEDIUM
+from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.maps import SparseMap, as_sparse_map
+from sparsessn.linalg.normal import Pattern
+from sparsessn.linalg.types import Array
+from sparsessn.linalg.woodbury import NormalSolver, normal_work
+from sparsessn.model.scaled import Blocks
+from sparsessn.systems.factorisations.whole import Factorisation
+from sparsessn.systems.layout import ConeLayout, OpaqueGrams, above_diagonal
+
+
+class PrimalReduction(Factorisation):
+    """Factors a definite matrix with one row for each variable."""
+
+    def __init__(self, blocks: Blocks, analyses: Analyses) -> None:
+        self._blocks, self._analyses = blocks, analyses
+        self._layout = ConeLayout(blocks.cone, MEDIUM)
+        A = as_sparse_map(blocks.A).tocsr()
+        self._B = SparseMap.of(A.T.tocsr())
+        self._grams = OpaqueGrams(self._layout, A)
+        self._hessian = above_diagonal(blocks.P)
+        self.order = self._B.shape[0]
+        self._solver: NormalSolver | None = None
+        # Only an equality has D = 0, and its weight 1/δ swamps everything else in its columns.
+        self.needs = False, blocks.cone.equalities > 0
+
+    @cached_property
+    def work(self) -> float:
+        """A rough cost of one factorisation, in sparse terms."""
+        normal = normal_work(self._B, self._layout.pattern, 2 * self._layout.wide_cones)
+        return normal + self._grams.work + len(self._hessian[1])
+
+    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+        blocks, layout = self._blocks, self._layout
+        hessian, hessian_values = self._hessian
+        if self._solver is None:
+            diagonal = Pattern.diagonal(np.arange(self._B.shape[0]))
+            added = Pattern.chain(diagonal, hessian, self._grams.pattern())
+            self._solver = NormalSolver(self._B, layout.pattern, added, self._analyses)
+        self._weights = D.regularised(delta).map(np.reciprocal)
+        entries, *terms = layout.values(self._weights)
+        vectors, signs = layout.low_rank(*terms)
+        grams = self._grams.values(self._weights)
+        added_values = np.concatenate((blocks.hessian_diagonal() + rho, hessian_values, grams))
+        Z = np.array([self._B.dot(vector) for vector in vectors]).reshape(len(vectors), self.order)
+        return self._solver.factor(entries, added_values, Z.T, signs)
+
+    def solve(self, rhs: Array) -> Array:
+        assert self._solver is not None
+        A, n = self._blocks.A, self._B.shape[0]
+        dx = self._solver.solve(rhs[:n] + A.rdot(self._weights.apply(rhs[n:])))
+        return np.concatenate((dx, self._weights.apply(A.dot(dx) - rhs[n:])))

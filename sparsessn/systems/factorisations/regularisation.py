@@ -1,0 +1,63 @@
+"""The ρ and δ that elimination without pivoting needs, tuned from the residuals.
+
+They cause the error (ρ·dx, −δ·dy), while the rounding error grows as they shrink. The first is
+known exactly, so one residual shows both, and each factorisation moves ρ and δ towards the point
+where the two are equal.
+
+δ is also spread over the rows in inverse proportion to the recent steps in y. Rows whose
+multipliers move then have little error, and the others cause little rounding. One δ for all cannot
+serve a problem whose multipliers span ten orders of magnitude.
+"""
+
+import numpy as np
+
+from sparsessn.cones.product import Product
+from sparsessn.linalg.types import Array
+from sparsessn.linalg.vectors import norm
+
+# The geometric mean of 1 and the unit roundoff is where the two errors meet for data of norm 1.
+_FIRST, _LEAST, _MOST = 3e-8, 1e-14, 1e-4
+# A pivot that needs no regularisation still gets this, in case it is exactly zero.
+_TOKEN = 1e-15
+# The most that one adjustment moves ρ or δ, and how far a breakdown does.
+_ADJUSTMENT, _JUMP = 10.0, 30.0
+# A row's δ is at most this many times that of a row with an average step.
+_SPREAD = 1e3
+# The share of a row's step that is still remembered one factorisation later.
+_MEMORY = 0.3
+
+
+class Regularisation:
+    """For a factorisation that `needs` ρ, δ, both or neither."""
+
+    def __init__(self, needs: tuple[bool, bool], cone: Product) -> None:
+        self._needs, self._cone = np.array(needs), cone
+        self._least = np.where(needs, _LEAST, _TOKEN)
+        self._most = np.where(needs, _MOST, _TOKEN)
+        self._levels = np.where(needs, _FIRST, _TOKEN)
+        self._steps: Array | float = 0.0
+        self._profile: Array | float = 1.0
+
+    def values(self) -> tuple[float, Array | float]:
+        """ρ and δ for the next factorisation."""
+        return self._levels[0], self._levels[1] * self._profile
+
+    def balance(self, rounding: float, known: Array, dy: Array) -> None:
+        """Adjust, given the rounding error and the errors that ρ and δ caused."""
+        if not 0 < rounding < np.inf:
+            return
+        change = (rounding / known) ** (1 / (1 + self._needs.sum()))
+        self._levels *= change.clip(1 / _ADJUSTMENT, _ADJUSTMENT)
+        self._levels = self._levels.clip(self._least, self._most)
+        if self._needs[1] and norm(dy):
+            self._steps = steps = np.maximum(np.sqrt(self._cone.mean(dy**2)), _MEMORY * self._steps)
+            self._profile = 1 / (steps * (np.sqrt(len(steps)) / norm(steps)) + 1 / _SPREAD)
+
+    def increase(self) -> bool:
+        """Go up after a breakdown, and never come back that far. False if there is no room."""
+        if (self._levels >= self._most).all():
+            return False
+        self._least = np.minimum(3 * self._levels, self._most)
+        self._levels = np.minimum(_JUMP * self._levels, self._most)
+        self._profile = np.maximum(self._profile, 1 / _JUMP)
+        return True

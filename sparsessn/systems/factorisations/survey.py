@@ -1,0 +1,148 @@
+"""Chooses how to solve the Newton system, from counts of operations alone, so that runs repeat."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsessn.cones.batch import Form, SymmetricBatch
+from sparsessn.cones.standard import MEDIUM, NARROW
+from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.fill import separator_size
+from sparsessn.linalg.maps import as_sparse_map
+from sparsessn.linalg.types import Sparse
+from sparsessn.model.scaled import Blocks
+from sparsessn.systems.factorisations.dual import DualReduction
+from sparsessn.systems.factorisations.primal import PrimalReduction
+from sparsessn.systems.factorisations.whole import Factorisation, WholeLdl, WholeLu
+
+# A reduction is worth up to this many terms of assembly for each entry of the whole system.
+_TERMS_PER_ENTRY = 8
+# Supernodes repay their overhead from this many entries on, or from this `Survey.cost` on.
+_SUPERNODAL_ENTRIES, _SUPERNODAL_COST = 1e5, 300
+# The whole system is not written out beyond this many entries, nor pivoted beyond the second.
+_MOST_ENTRIES, _MOST_PIVOTED = 3e7, 1e5
+# A row that is taken as a pivot early can fill the square of its length.
+_LONGEST_PIVOTED = 5000
+
+
+class Survey:
+    """What factoring a system would take."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks = blocks
+        self._A = as_sparse_map(blocks.A)
+        self._P = None if blocks.P is None else as_sparse_map(blocks.P)
+        self.data_entries = self._A.nnz + sum(blocks.A.shape) + (self._P.nnz if self._P else 0)
+        self._opaque = [(b, rows) for b, rows in blocks.cone if b.form(NARROW) is Form.OPAQUE]
+        self.entries = self.data_entries + sum(b.size**2 / b.count / 2 for b, _ in self._opaque)
+        """Of the whole system, with every semidefinite block written out."""
+
+    @cached_property
+    def schur_order(self) -> int:
+        """About the most constraints that one semidefinite block couples."""
+        if not self._opaque:
+            return 0
+        (m, n), lengths = self._A.shape, self._A.row_lengths()
+        touched = max(
+            lengths[rows].reshape(b.count, -1).sum(axis=1).max() for b, rows in self._opaque
+        )
+        rows = sum(b.size for b, _ in self._opaque)
+        curved = self.blocks.hessian_diagonal() != 0
+        held = n >= rows and self._diagonal_hessian
+        for _, own in self._opaque:
+            held = (
+                held and lengths[own].max() == 1 and not curved[self._A.sparse[own].indices].any()
+            )
+        # A cone with no algebra is diagonalised as a dense matrix.
+        plain = [b.size for b, _ in self._opaque if not isinstance(b, SymmetricBatch)]
+        return int(max([m - rows if held else min(n, touched), *plain]))
+
+    @property
+    def gram_flops(self) -> float:
+        """The cost of the Schur complement with no closed form: four matrix products a row."""
+        cubes = sum(b.count * (2 * b.size / b.count) ** 1.5 for b, _ in self._opaque)
+        return 8.0 * self.schur_order * cubes
+
+    @cached_property
+    def separator(self) -> int:
+        """About the order of the factor's largest dense block. A small one is only bounded."""
+        small = (_SUPERNODAL_COST * self.data_entries) ** (1 / 3)
+        m, n = self._A.shape
+        bound = min(m, n) if self._diagonal_hessian else n
+        return bound if bound <= small else separator_size(self._graph(), small)
+
+    @property
+    def cost(self) -> float:
+        """Roughly, the number of products with the data that cost as much as a factorisation."""
+        return self.separator**3 / self.data_entries
+
+    @property
+    def _diagonal_hessian(self) -> bool:
+        return self._P is None or self._P.nnz == np.count_nonzero(self._P.diagonal)
+
+    def _graph(self) -> Sparse:
+        """A node for each variable and for each cone. Dense rows are left to BLAS."""
+        A, cone = self._A.sparse, self.blocks.cone
+        n, cones = A.shape[1], len(cone.dims)
+        owners = cone.owners.astype(np.int32).repeat(np.diff(A.indptr))
+        # This sums duplicates, on which SciPy's search for components never returns.
+        links = sp.csr_array((np.ones(A.nnz, bool), (owners, A.indices)), shape=(cones, n))
+        back = links.tocsc()
+        variables = sp.csr_array((back.data, back.indices + n, back.indptr), shape=(n, n + cones))
+        if self._P is not None and not self._diagonal_hessian:
+            P = self._P.sparse
+            variables += sp.csr_array((P.data != 0, P.indices, P.indptr), shape=variables.shape)
+        indices = np.concatenate((variables.indices, links.indices))
+        indptr = np.concatenate((variables.indptr, variables.nnz + links.indptr[1:]))
+        return sp.csr_array((np.ones(len(indices)), indices, indptr), shape=(n + cones,) * 2)
+
+    def factorisations(
+        self, analyses: dict[type, Analyses], *, reduce: bool = True
+    ) -> Iterator[Factorisation]:
+        """The fastest factorisation, then ever more stable ones, each set up on demand."""
+        if reduce and (reduction := self._reduction(analyses)):
+            yield reduction
+        if self.entries <= _MOST_ENTRIES:
+            yield WholeLdl(self.blocks, analyses[WholeLdl])
+        if self.entries <= _MOST_PIVOTED and self._longest_row() <= _LONGEST_PIVOTED:
+            yield WholeLu(self.blocks)
+
+    def _longest_row(self) -> int:
+        """Of the whole system, in which a wide cone has rows of its own."""
+        A = self._A.tocsr()
+        lengths = np.diff(A.indptr), np.bincount(A.indices), self.blocks.cone.dims
+        return int(np.concatenate(lengths).max(initial=0))
+
+    def _reduction(self, analyses: dict[type, Analyses]) -> Factorisation | None:
+        """A reduction fixes part of the elimination order, which can cause far more fill than
+        the whole system has. It pays only where it opens the way to dense or supernodal kernels.
+        """
+        A, P = self._A, self._P
+        dense = 2 * (A.dense.size + (P.dense.size if P else 0)) > self.data_entries
+        needed = dense or self.entries > min(3 * self.data_entries, _MOST_ENTRIES)
+        wanted = needed or self._wants_supernodes()
+        few = (A.nnz / 10) ** 0.5
+        candidates: list[PrimalReduction | DualReduction] = []
+        if self._diagonal_hessian and (wanted or np.count_nonzero(A.row_lengths() > 1) <= few):
+            dual = DualReduction(self.blocks, analyses[DualReduction])
+            # Transposing dense rows is expensive, so the primal form must be able to win.
+            if dual.order <= few or (dense and dual.order < A.shape[1]):
+                return dual
+            candidates.append(dual)
+        if not wanted:
+            return None
+        candidates.append(PrimalReduction(self.blocks, analyses[PrimalReduction]))
+        best = min(candidates, key=lambda candidate: candidate.work * candidate.order)
+        allowed = self.entries * max(_TERMS_PER_ENTRY, self.cost / _SUPERNODAL_COST / 3)
+        return best if needed or best.work <= allowed else None
+
+    def _wants_supernodes(self) -> bool:
+        if not cholmod():
+            return False
+        # Woodbury's formula for a wide cone is less stable than the whole system's extra rows.
+        if any(batch.form(MEDIUM) is Form.RANK_TWO for batch in self.blocks.cone.batches):
+            return self.cost >= 100 * _SUPERNODAL_COST
+        return self.entries >= _SUPERNODAL_ENTRIES or self.cost >= _SUPERNODAL_COST

@@ -1,0 +1,1 @@
+"""Preconditioners for the Newton system that do not factor it."""

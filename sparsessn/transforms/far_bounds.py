@@ -1,0 +1,30 @@
+"""Leaves out the bounds that probably stand for "none".
+
+One bound of 1e20 would set the scale of the whole problem, and hide every other row from the KKT
+error. So points are judged without these bounds too, and the driver checks them at the end.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from sparsessn.model.optimality import Original
+from sparsessn.model.program import inequalities
+from sparsessn.transforms.base import Options, Stage, Transform
+
+# Models write "no bound" as 1e20 or the like. From here on such a bound costs the others digits.
+_FAR = 1e12
+
+
+class FarBounds(Transform):
+    """It acts on the caller's own rows, so it comes first."""
+
+    def rewrite(self, source: Stage, options: Options, earlier: Self | None) -> Stage:
+        problem = source.original.problem
+        far = (source.b >= _FAR) & (source.b < np.inf)
+        if not (
+            options.far_bounds and far.any() and (far := far & inequalities(problem.cones)).any()
+        ):
+            return source
+        relaxed = problem._updated(None, np.where(far, np.inf, source.b), None, None)
+        return Stage.of(Original(relaxed, source.original))
