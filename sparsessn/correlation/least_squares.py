@@ -146,7 +146,7 @@ class _Rows:
             diagonal = np.full(len(self.scale), estimate.mean())
         else:
             diagonal = self._squares @ estimate.ravel()
-        return (1 - diagonal if derivative.complementary else diagonal).astype(left.dtype)
+        return (derivative.level + 2 * diagonal).astype(left.dtype)
 
     def _of(self, matrix: Array) -> Array:
         symmetric = np.add(matrix, matrix.T, dtype=np.float64).ravel() / 2

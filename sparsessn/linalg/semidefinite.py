@@ -7,9 +7,10 @@ For M = U Diag(λ) Uᵀ, the projection on the positive semidefinite matrices is
 
 (Qi and Sun, "A quadratically convergent Newton method for computing the nearest correlation
 matrix"). Ω is 1 between positive eigenvalues and 0 between the others. So only its r columns on
-the smaller side of the spectrum are needed, those of Ω or of 1 − Ω, and a product costs O(n²r).
+the smaller side of the spectrum are needed, those of Ω or of Ω − 1, and a product costs O(n²r).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -53,12 +54,50 @@ class Spectrum(NamedTuple):
         return gram(self.positive_factor())
 
 
-class ProjectionDerivative:
-    """The derivative of Π at a decomposed matrix, applied in the precision `dtype`.
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transpose of a matrix, or of each one in a stack."""
+    return matrices.mT.conj() if np.iscomplexobj(matrices) else matrices.mT
 
-    With S = `basis` and T = `cofactor(H @ S)`, the image of H is sym(TSᵀ), or H − sym(TSᵀ) if
-    `complementary`, where sym(M) = (M + Mᵀ)/2. A caller with a structured H, or a use for only a
-    few entries of the image, saves the first or the last product.
+
+class HadamardProduct:
+    """H ↦ U(Ω ∘ UᴴHU)Uᴴ, for an Ω that equals `level` outside the rows and columns `side`.
+
+    U = `vectors` is one real matrix in either precision, or a stack of real or complex ones.
+    `weights` is the columns `side` of Ω − `level`, halved in the rows `side`. With S = `basis`,
+    those columns of U, and T = `cofactor(H @ S)`, the image of H is `level`·H + TSᴴ + STᴴ. A caller
+    with a structured H, or a use for only a few entries of the image, saves the first or the last
+    product.
+    """
+
+    def __init__(self, vectors: Array, side: slice, weights: Array, level: Array | float) -> None:
+        self.vectors, self.side, self.weights, self.level = vectors, side, weights, level
+        self.basis = vectors[..., side]
+        # Each stays in the BLAS that decomposed it: SciPy's for one matrix, NumPy's for a stack.
+        self._multiply: Callable[[Array, Array], Array] = (
+            multiply if vectors.ndim == 2 else np.matmul
+        )
+
+    def __call__(self, direction: Array) -> Array:
+        """The image of a Hermitian matrix, or of a stack that broadcasts against U."""
+        cofactor = self.cofactor(self._multiply(direction, self.basis))
+        half = self._multiply(cofactor, adjoint(self.basis))
+        return half + adjoint(half) + self.level * direction
+
+    def cofactor(self, direction_times_basis: Array) -> Array:
+        """T, from H @ `basis`."""
+        rotated = self._multiply(adjoint(self.vectors), direction_times_basis)
+        rotated *= self.weights
+        return self._multiply(self.vectors, rotated)
+
+    def member(self, index: int) -> "HadamardProduct":
+        """The operator of one matrix of a stack, as a stack of one."""
+        one = slice(index, index + 1)
+        level = self.level[one] if isinstance(self.level, np.ndarray) else self.level
+        return HadamardProduct(self.vectors[one], self.side, self.weights[one], level)
+
+
+class ProjectionDerivative(HadamardProduct):
+    """The derivative of Π at a decomposed matrix, applied in the precision `dtype`.
 
     Examples
     --------
@@ -70,34 +109,18 @@ class ProjectionDerivative:
 
     def __init__(self, spectrum: Spectrum, dtype: DTypeLike = np.float64) -> None:
         order, split = len(spectrum.values), spectrum.split
-        self.complementary = 2 * split < order
-        small, large = slice(split, order), slice(0, split)
-        if self.complementary:
-            small, large = large, small
-        self._small = small
-        self._vectors = spectrum.vectors.astype(dtype, copy=False)
-        self.basis = self._vectors[:, small]
+        small, large, level, sign = slice(split, order), slice(0, split), 0.0, 1.0
+        if 2 * split < order:
+            small, large, level, sign = large, small, 1.0, -1.0
         size = np.abs(spectrum.values)
-        self._weights = np.ones(self.basis.shape, dtype, order="F")
-        # Twice the divided differences, because sym() halves the blocks that stand only once.
-        self._weights[large] = (2 * size[small, None] / (size[small, None] + size[large])).T
-
-    def __call__(self, direction: Array) -> Array:
-        """The image of a symmetric matrix."""
-        half = multiply(self.cofactor(multiply(direction, self.basis)), self.basis.T)
-        image = (half + half.T) / 2
-        return direction - image if self.complementary else image
-
-    def cofactor(self, direction_times_basis: Array) -> Array:
-        """T, from H @ `basis`."""
-        rotated = multiply(self._vectors.T, direction_times_basis)
-        rotated *= self._weights
-        return multiply(self._vectors, rotated)
+        weights = np.full((order, len(size[small])), sign / 2, dtype, order="F")
+        weights[large] = (sign * size[small, None] / (size[small, None] + size[large])).T
+        super().__init__(spectrum.vectors.astype(dtype, copy=False), small, weights, level)
 
     def diagonal_factors(self) -> tuple[Array, Array]:
-        """(T, S) with sym(TSᵀ) = (U∘U) Ω (U∘U)ᵀ, or the same for 1 − Ω if `complementary`.
+        """(T, S) with `level` + TSᵀ + STᵀ = (U∘U) Ω (U∘U)ᵀ.
 
         Entry (i, j) estimates how entry (i, j) of Π answers to that of M; it is exact for i = j.
         """
-        squares = np.square(self._vectors)
-        return multiply(squares, self._weights), squares[:, self._small]
+        squares = np.square(self.vectors)
+        return multiply(squares, self.weights), squares[:, self.side]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sparsessn.linalg.blas import gram, multiply
-from sparsessn.linalg.semidefinite import ProjectionDerivative, Spectrum
+from sparsessn.linalg.semidefinite import HadamardProduct, ProjectionDerivative, Spectrum
 from sparsessn.linalg.subspace import follow, smaller_side
 from tests.correlation.checks import symmetric
 
@@ -24,7 +24,22 @@ def test_the_derivative_agrees_with_differences_on_either_side(shift):
     assert derivative(H) == pytest.approx(difference, abs=1e-7)
     left, right = derivative.diagonal_factors()
     exact = np.array([derivative(np.diag(e))[i, i] for i, e in enumerate(np.eye(7))])
-    assert np.diag(left @ right.T) == pytest.approx(1 - exact if shift > 0 else exact, abs=1e-12)
+    assert derivative.level + 2 * np.diag(left @ right.T) == pytest.approx(exact, abs=1e-12)
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_a_stack_of_products_on_one_side_agrees_with_the_whole_formula(unit):
+    real, other, omega = np.random.default_rng(3).standard_normal((3, 2, 6, 6))
+    H = real + unit * other
+    U, H = np.linalg.qr(H).Q, H + H.mT.conj()
+    omega, level, side = omega + omega.mT, np.array([0.0, 3.0])[:, None, None], slice(4, 6)
+    omega[:, :4, :4] = level
+    weights = omega[:, :, side] - level
+    weights[:, side] /= 2
+    product = HadamardProduct(U, side, weights, level)
+    expected = U @ (omega * (U.mT.conj() @ H @ U)) @ U.mT.conj()
+    assert product(H) == pytest.approx(expected)
+    assert product.member(1)(H)[1] == pytest.approx(expected[1])
 
 
 @pytest.mark.parametrize("sign", [1, -1])

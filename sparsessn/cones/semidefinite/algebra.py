@@ -3,9 +3,10 @@
 import numpy as np
 
 from sparsessn.cones.batch import DividedDifference, NesterovTodd, SymmetricBatch
-from sparsessn.cones.semidefinite.frame import CongruenceSpectral, HadamardSpectral, adjoint
+from sparsessn.cones.semidefinite.frame import CongruenceSpectral, HadamardSpectral
 from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.spectral import Function, Spectral
+from sparsessn.linalg.semidefinite import adjoint
 from sparsessn.linalg.types import Array
 
 

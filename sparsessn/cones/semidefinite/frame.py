@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.spectral import Function, Spectral
+from sparsessn.linalg.semidefinite import HadamardProduct
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 # Entries of the temporary stacks in `gram`: 32 MB each.
@@ -14,11 +15,6 @@ _CHUNK = 4_000_000
 _SLICING_ORDER = 24
 # Up to this order, writing a whole block out costs less than SciPy's calls to select a part of it.
 _WHOLE_ORDER = 24
-
-
-def adjoint(matrices: Array) -> Array:
-    """The conjugate transpose of each matrix in a stack."""
-    return matrices.mT.conj() if np.iscomplexobj(matrices) else matrices.mT
 
 
 class HadamardSpectral(Spectral):
@@ -30,12 +26,11 @@ class HadamardSpectral(Spectral):
         self.values = values
 
     @cached_property
-    def _varying(self) -> tuple[slice, Array, Array]:
-        """The eigenvectors outside the larger corner on which Ω is constant, and that constant.
+    def _product(self) -> HadamardProduct:
+        """The operator on matrices, from the eigenvectors outside Ω's larger constant corner.
 
         A projection's Ω is 0 between two negative eigenvalues and 1 between two positive ones.
-        So a product needs only the smaller side of the spectrum, and costs O(n²·side). The third
-        result is the varying columns of Ω less the constant, halved where they meet themselves.
+        So a product needs only the smaller side of the spectrum, and costs O(n²·side).
         """
         order = self.packing.order
         side, level = slice(0, order), np.zeros((len(self.values), 1, 1))
@@ -48,14 +43,7 @@ class HadamardSpectral(Spectral):
                 side, level = slice(low, order) if low >= high else slice(0, order - high), corner
         weights = self.values[:, :, side] - level
         weights[:, side, :] /= 2
-        return side, level, weights
-
-    def _product(self, matrices: Array, blocks: slice = slice(None)) -> Array:
-        side, level, weights = self._varying
-        basis = self.basis[blocks]
-        few = basis[:, :, side]
-        half = basis @ (weights[blocks] * (adjoint(basis) @ (matrices @ few))) @ adjoint(few)
-        return half + adjoint(half) + level[blocks] * matrices
+        return HadamardProduct(self.basis, side, weights, level)
 
     def apply(self, v: Array) -> Array:
         return self.packing.pack(self._product(self.packing.unpack(v)))
@@ -84,12 +72,12 @@ class HadamardSpectral(Spectral):
 
     def _gram_rows(self, block: int, B: Sparse, chosen: Indices) -> Array:
         """Some rows of the Gram matrix, by one product for each."""
-        packing = self.packing
+        packing, product = self.packing, self._product.member(block)
         result = np.empty((len(chosen), B.shape[0]))
         stride = max(1, _CHUNK // packing.order**2)
         for start in range(0, len(chosen), stride):
             matrices = packing.unpack(B[chosen[start : start + stride]].toarray())
-            images = packing.pack(self._product(matrices, slice(block, block + 1)))
+            images = packing.pack(product(matrices))
             result[start : start + stride] = (B @ images.reshape(-1, packing.dim).T).T
         return result
 

@@ -64,9 +64,9 @@ class Entries:
         else:
             half = y[:, None] * basis
         image = self.of_product(derivative.cofactor(half), basis)
-        return y - image if derivative.complementary else image
+        return derivative.level * y + 2 * image
 
     def curvature_diagonal(self, derivative: ProjectionDerivative) -> Array:
         estimate = self.of_product(*derivative.diagonal_factors())
         estimate[self.order :] /= ROOT_TWO
-        return 1 - estimate if derivative.complementary else estimate
+        return derivative.level + 2 * estimate
