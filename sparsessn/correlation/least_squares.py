@@ -28,6 +28,7 @@ from sparsessn.correlation.result import RepairResult
 from sparsessn.errors import InputError
 from sparsessn.linalg.blas import multiply
 from sparsessn.linalg.eigensolvers import private_random
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.semidefinite import ProjectionDerivative
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
@@ -114,6 +115,7 @@ class _Rows:
     def __init__(self, A: Matrix, order: int) -> None:
         self._order, self._squares = order, None
         if isinstance(A, LinearOperator):
+            require_rmatvec("A", A)
             self._A, self.scale = A, _reciprocals(self._estimated_norms(A))
         else:
             A = sp.csr_array(A)
@@ -158,11 +160,7 @@ class _Rows:
         for _ in range(_PROBES):
             Z = random.standard_normal((self._order, self._order))
             norms = np.hypot(norms, A @ (Z + Z.T).ravel() / 2)
-        try:
-            finite = np.isfinite(norms).all() and np.isfinite(A.rmatvec(np.sign(norms))).all()
-        except NotImplementedError:
-            raise InputError("A must have an rmatvec") from None
-        if not finite:
+        if not (np.isfinite(norms).all() and np.isfinite(A.rmatvec(np.sign(norms))).all()):
             raise InputError("A gives numbers that are not finite")
         return norms / _PROBES**0.5
 

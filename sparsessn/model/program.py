@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones import Cone, Nonnegative
 from sparsessn.errors import InputError
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
     is_finite_number,
@@ -139,10 +140,7 @@ def checked_cones(cones: Any, rows: int, source: str) -> tuple[Cone, ...]:
 
 def _require_transpose(A: Matrix) -> None:
     if isinstance(A, LinearOperator):
-        try:
-            A.rmatvec(np.zeros(A.shape[0]))
-        except NotImplementedError:
-            raise InputError("A must define rmatvec, the product with its transpose") from None
+        require_rmatvec("A", A)
 
 
 def inequalities(cones: Sequence[Cone]) -> Indices:

@@ -22,6 +22,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.model.optimality import Original
@@ -119,10 +120,9 @@ class Derivative:
         u *= original.sign
         if dA is not None:
             dA = real_matrix("dA", dA, (m, n))
-            try:
-                u += dA.T @ self._y
-            except NotImplementedError:
-                raise InputError("dA must have an rmatvec as well as a matvec") from None
+            if isinstance(dA, LinearOperator):
+                require_rmatvec("dA", dA)
+            u += dA.T @ self._y
             v -= dA @ self._x
         dx, dy = self._response(u, v)
         return dx, dy, self._limited * (v - original.A.dot(dx))

@@ -115,6 +115,7 @@ def test_options(capsys):
         ({"T": [[1, np.inf], [0, 1]]}, r"T\[0, 1\]"),
         ({"T": LinearOperator((2, 2), np.copy)}, "rmatvec"),
         ({"T": LinearOperator((2, 2), np.copy).T}, "rmatvec"),
+        ({"T": LinearOperator((2, 2), np.copy).H}, "T must have an rmatvec"),
         ({"T": aslinearoperator(np.diag([1, np.nan]))}, "T has an entry that is not finite"),
         ({"T": aslinearoperator(np.eye(2)), "linear_solver": "direct"}, "operator"),
         ({"b": [1, np.nan]}, r"b\[1\]"),

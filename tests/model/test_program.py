@@ -81,7 +81,7 @@ def test_a_large_indefinite_P_is_refused(wrap):
 
 
 def test_an_operator_with_no_transpose_is_refused():
-    with pytest.raises(ssn.InputError, match="A must define rmatvec"):
+    with pytest.raises(ssn.InputError, match="A must have an rmatvec"):
         ssn.ConicProgram(**GOOD | {"A": LinearOperator((2, 2), matvec=lambda x: x)})
 
 

@@ -22,6 +22,7 @@ from sparsessn.cones.projector import Projector
 from sparsessn.driver.run import Run
 from sparsessn.errors import InputError
 from sparsessn.linalg.memory import require_memory
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.types import Array, Matrix, Sparse
 from sparsessn.linalg.vectors import norm
 from sparsessn.methods.iterate import Iterate
@@ -137,13 +138,8 @@ def square_matrix(name: str, value: Any, order: int, source: str) -> Matrix:
     if isinstance(value, np.ndarray):
         require_memory(value.size, f"a copy of {name}")
     matrix = real_matrix(name, value, (order, order), f" to match {source}")
-    if isinstance(matrix, LinearOperator):
-        try:
-            image = matrix.rmatvec(matrix.matvec(np.zeros(order)))
-        except NotImplementedError:
-            raise InputError(f"{name} must have an rmatvec as well as a matvec") from None
-        if not np.isfinite(image).all():
-            raise InputError(f"{name} has an entry that is not finite")
+    if isinstance(matrix, LinearOperator) and not np.isfinite(require_rmatvec(name, matrix)).all():
+        raise InputError(f"{name} has an entry that is not finite")
     return matrix
 
 

@@ -18,6 +18,7 @@ from sparsessn.cones.linear_image.projection import Follower, ImageProjection
 from sparsessn.cones.nonnegative import Nonnegative
 from sparsessn.cones.zero import Zero
 from sparsessn.errors import InputError
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.types import Apply, Array, Matrix
 from sparsessn.linalg.vectors import norm
 
@@ -146,10 +147,7 @@ def _checked_matrix(value: Any, columns: int) -> Matrix:
             f"{columns} rows, and must not be empty"
         )
     if isinstance(M, LinearOperator):
-        try:
-            values = M.rmatvec(M.matvec(np.zeros(columns)))
-        except NotImplementedError:
-            raise InputError("LinearImage: M must have an rmatvec") from None
+        values = require_rmatvec("LinearImage: M", M)
     else:
         M = sp.csr_array(M, dtype=float, copy=True) if sp.issparse(M) else M.astype(float)
         values = M.data if sp.issparse(M) else M

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.nonlinear.program import NonlinearProgram, size_of
@@ -54,10 +55,9 @@ class Callbacks:
             at = self.evaluate(x)
         except DomainError as error:
             raise InputError(f"{error} at {place}") from None
-        try:
-            products = at.jacobian @ np.ones(self.n), at.jacobian.T @ np.ones(self.m)
-        except (NotImplementedError, TypeError):
-            raise InputError("jacobian(x) is a LinearOperator with no rmatvec") from None
+        if isinstance(at.jacobian, LinearOperator):
+            require_rmatvec("jacobian(x)", at.jacobian)
+        products = at.jacobian @ np.ones(self.n), at.jacobian.T @ np.ones(self.m)
         if not np.isfinite(np.concatenate(products)).all():
             raise InputError(f"jacobian(x) has products that are not finite at {place}")
         return at

@@ -44,7 +44,7 @@ def changed(**changes):
         ({"gradient": lambda x: np.ones(3)}, "gradient(x) has shape (3,), but needs (2,)"),
         ({"cones": [ssn.Zero(2)]}, "constraint(x) has shape (1,), but needs (2,) to match cones"),
         ({"jacobian": lambda x: [[1], [2]]}, "jacobian(x) has shape (2, 1), but needs (1, 2)"),
-        ({"jacobian": lambda x: LinearOperator((1, 2), np.sum, dtype=float)}, "no rmatvec"),
+        ({"jacobian": lambda x: LinearOperator((1, 2), np.sum, dtype=float)}, "an rmatvec"),
         ({"jacobian": lambda x: aslinearoperator(np.array([[np.nan, 1]]))}, "not finite at x0"),
         ({"hessian": lambda x, y: 1 / 0}, "hessian(x, y) raises ZeroDivisionError"),
         ({"hessian": lambda x, y: sp.eye_array(3)}, "hessian(x, y) has shape (3, 3)"),
