@@ -51,7 +51,7 @@ def repair_dense(problem: Problem, choices: Choices, start: Start, monitor: Moni
     if problem.plain and choices.method != "newton" and problem.order > SMALL_ORDER:
         view = survey(scaled(problem, G).dot, problem.order)
         if view.nodes[0] < 0 and few_are_negative(view, problem.order):
-            repair = repair_negative(problem, view, choices, start, monitor, frugal=True)
+            repair = repair_negative(problem, view, choices, start, monitor, budgeted=True)
             if repair.ending.status != Status.STALLED and is_valid(repair.matrix, problem.floor):
                 return repair
             start = Start(multipliers=repair.multipliers)

@@ -35,7 +35,7 @@ def repair_sparse(problem: Problem, choices: Choices, start: Start, monitor: Mon
     y = np.zeros(n) if start.multipliers is None else start.multipliers.diagonal()
     blocks: list[tuple[Indices, Matrix]] = []
     ending, residual = ALREADY_VALID, 0.0
-    for members, block in _doubtful_components(G, problem.floor):
+    for members, block in _components_to_check(G, problem.floor):
         if ending.status in _OUT_OF_TIME:
             blocks.append((members, shrunk(block, problem.floor)))
             residual = np.inf
@@ -57,11 +57,11 @@ def repair_sparse(problem: Problem, choices: Choices, start: Start, monitor: Mon
     return Repair(_assemble(G, blocks), ending, residual, sp.diags_array(y, format="csr"))
 
 
-def _doubtful_components(G: Sparse, floor: float) -> Iterator[tuple[Indices, Sparse]]:
+def _components_to_check(G: Sparse, floor: float) -> Iterator[tuple[Indices, Sparse]]:
     """The members and the block of each component that Gershgorin's discs do not clear."""
     _, component = connected_components(G, directed=False)
-    doubtful = np.isin(component, component[abs(G).sum(axis=1) > 2 - floor])
-    members = np.flatnonzero(doubtful)
+    uncleared = np.isin(component, component[abs(G).sum(axis=1) > 2 - floor])
+    members = np.flatnonzero(uncleared)
     members = members[np.argsort(component[members], kind="stable")]
     edges = np.flatnonzero(np.diff(component[members], prepend=-1, append=-1))
     grouped = G[members][:, members]
@@ -80,7 +80,7 @@ def _repair_component(problem: Problem, choices: Choices, start: Start, monitor:
                 f"G has a connected block of order {n:,} with about {view.negative:,.0f} "
                 "eigenvalues below the floor, which",
             )
-            repair = repair_negative(problem, view, choices, start, monitor, frugal=False)
+            repair = repair_negative(problem, view, choices, start, monitor, budgeted=False)
             if repair.ending.status != Status.STALLED or not dense_fits:
                 return repair
     block = dense(problem.G, f"method={choices.method!r}", _BLOCK_COPIES)

@@ -20,14 +20,14 @@ from sparsessn.linalg.types import Apply, Array
 from sparsessn.linalg.vectors import norm
 
 FLOATS_PER_EIGENVECTOR = 20
-"""The memory of `negative_eigenpairs`, in vectors for each eigenvector that it follows."""
+"""The memory of `negative_eigenpairs`, in vectors for each eigenvector that it computes."""
 
 # Enough Lanczos steps to separate a few outliers and still resolve the bulk of a spectrum.
 _SURVEY_STEPS = 40
 # Nonnegative Ritz pairs kept above the negative ones: they widen the gap, and they notice an
 # eigenvalue that is about to change sign.
 _GUARDS = 4
-# A guard has settled its sign once its residual is this fraction of its Ritz value.
+# A guard's sign is known once its residual is this fraction of its Ritz value.
 _GUARD_ACCURACY = 0.05
 # The basis restarts when it has grown to this many blocks.
 _BLOCKS = 5
@@ -105,14 +105,14 @@ def negative_eigenpairs(
         values, vectors, residuals = space.ritz_pairs(width)
         negative = int((values < -zero).sum())
         allowed = np.maximum(_GUARD_ACCURACY * values, accuracy)
-        unsettled = np.linalg.norm(residuals, axis=0) > allowed
-        unsettled[negative + _GUARDS :] = False
-        directions = residuals[:, unsettled]
+        unconverged = np.linalg.norm(residuals, axis=0) > allowed
+        unconverged[negative + _GUARDS :] = False
+        directions = residuals[:, unconverged]
         if negative + _GUARDS > width and width < order:
             fresh = min(max(_GUARDS, width // 4), order - width)
             width += fresh
             directions = np.hstack([directions, random.standard_normal((order, fresh))])
-        elif not unsettled.any():
+        elif not unconverged.any():
             return Spectrum(values[: negative + _GUARDS], vectors[:, : negative + _GUARDS])
         permit(width)
         if space.size + directions.shape[1] > _BLOCKS * width:

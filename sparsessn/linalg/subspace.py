@@ -1,4 +1,4 @@
-"""Following one side of a spectrum as the matrix moves a little, with no new decomposition.
+"""Updating one side of a spectrum as the matrix moves a little, with no new decomposition.
 
 Let (λ, U) be eigenpairs of a matrix within `drift` of M, even in single precision. By Weyl's
 inequality, only those within `drift` of zero can change sign. The smaller side of the spectrum,
@@ -35,13 +35,13 @@ class Side(NamedTuple):
     positive: bool
     wanted: slice
     """The eigenvalues that have, or may take, the sign of this side."""
-    followed: slice
+    updated: slice
     """Those and their guards."""
     rest: slice
 
 
 def smaller_side(spectrum: Spectrum, drift: float) -> Side:
-    """The side that is cheaper to follow."""
+    """The side that is cheaper to update."""
     n = len(spectrum.values)
     low, high = np.searchsorted(spectrum.values, [-drift, drift]).tolist()
     if n - low < high:
@@ -51,14 +51,14 @@ def smaller_side(spectrum: Spectrum, drift: float) -> Side:
     return Side(False, slice(0, high), slice(0, edge), slice(edge, n))
 
 
-def follow(
+def update_subspace(
     apply: Apply, old: Spectrum, side: Side, accuracy: float
 ) -> tuple[Spectrum, float] | None:
     """The spectrum of M, new on one side and old on the other, and ‖R‖; or None if that fails."""
-    basis = np.array(old.vectors[:, side.followed], np.float64, order="F")
+    basis = np.array(old.vectors[:, side.updated], np.float64, order="F")
     others = old.vectors[:, side.rest].astype(np.float32, copy=False)
-    wanted = slice(side.wanted.start - side.followed.start, side.wanted.stop - side.followed.start)
-    values, images, error = old.values[side.followed], apply(basis), np.inf
+    wanted = slice(side.wanted.start - side.updated.start, side.wanted.stop - side.updated.start)
+    values, images, error = old.values[side.updated], apply(basis), np.inf
     residuals = images[:, wanted] - basis[:, wanted] * values[wanted]
     for _ in range(_ROUNDS):
         gaps = (old.values[side.rest] - values[wanted, None]).T
@@ -89,5 +89,5 @@ def _rayleigh_ritz(basis: Array, images: Array) -> tuple[Array, Array, Array]:
 
 def _joined(old: Spectrum, side: Side, values: Array, basis: Array) -> Spectrum:
     joined = Spectrum(old.values.copy(), old.vectors.astype(np.float64, order="F"))
-    joined.values[side.followed], joined.vectors[:, side.followed] = values, basis
+    joined.values[side.updated], joined.vectors[:, side.updated] = values, basis
     return joined

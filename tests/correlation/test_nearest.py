@@ -81,7 +81,7 @@ def decompositions(monkeypatch):
     ids=["few-positive", "few-negative"],
 )
 @pytest.mark.parametrize("weighted", [False, True])
-def test_late_steps_follow_one_side_and_lose_no_accuracy(G, weighted, decompositions):
+def test_late_steps_update_one_side_and_lose_no_accuracy(G, weighted, decompositions):
     w = np.linspace(0.5, 1, len(G)) if weighted else np.ones(len(G))
     repair = nearest_correlation(G, min_eigenvalue=1e-4, weights=w)
     assert repair.status == "solved"

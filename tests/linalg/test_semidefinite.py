@@ -3,7 +3,7 @@ import pytest
 
 from sparsessn.linalg.blas import gram, multiply
 from sparsessn.linalg.semidefinite import HadamardProduct, ProjectionDerivative, Spectrum
-from sparsessn.linalg.subspace import follow, smaller_side
+from sparsessn.linalg.subspace import smaller_side, update_subspace
 from tests.correlation.checks import symmetric
 
 
@@ -43,18 +43,18 @@ def test_a_stack_of_products_on_one_side_agrees_with_the_whole_formula(unit):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_followed_side_is_as_good_as_a_decomposition_even_when_a_sign_changes(sign):
+def test_an_updated_side_is_as_good_as_a_decomposition_even_when_a_sign_changes(sign):
     M = symmetric(np.random.default_rng(1), 80, -1, 1)
     M = sign * (M - (np.linalg.eigvalsh(M)[60] + 1e-4) * np.eye(80))
     old = Spectrum.of(M.astype(np.float32))
     moved = M + sign * np.diag(np.linspace(0, 1e-3, 80))
     side = smaller_side(old, 2e-3)
-    new, error = follow(moved.__matmul__, old, side, 1e-10)
+    new, error = update_subspace(moved.__matmul__, old, side, 1e-10)
     assert side.positive == (sign > 0)
     assert new.split == old.split - sign
     U, values = new.vectors[:, sign * new.values > 0], new.values[sign * new.values > 0]
     assert np.linalg.norm((U * abs(values)) @ U.T - positive_part(sign * moved)) < 2 * error + 1e-12
-    assert follow((-moved).__matmul__, old, side, 1e-10) is None
+    assert update_subspace((-moved).__matmul__, old, side, 1e-10) is None
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -15,12 +15,12 @@ from sparsessn.linalg.types import Array
 # in each sweep until it is below the third number.
 _FIRST_RIDGE, _SHRINK, _LAST_RIDGE = 0.5, 0.85, 1e-3
 # Noise of this share of √ridge lets a part of X that the ridge has put to zero grow back.
-_STIRRING = 0.01
+_PERTURBATION = 0.01
 # Joint steps end at this many, or when the gradient is below this share of ‖G‖·‖(U, V)‖.
-_JOINT_STEPS, _SETTLED = 100, 1e-14
+_JOINT_STEPS, _GRADIENT_TOLERANCE = 100, 1e-14
 # Their damping is divided by the first factor after a success, multiplied by the second after a
 # failure, and kept above the third number.
-_EASING, _STIFFENING, _LEAST_DAMPING = 5.0, 4.0, 1e-12
+_DAMPING_DECREASE, _DAMPING_INCREASE, _LEAST_DAMPING = 5.0, 4.0, 1e-12
 # CG's relative residual and step limit, and the share of a value that is rounding.
 _FORCING, _CG_STEPS, _ROUNDING = 1e-3, 200, 1e-13
 
@@ -47,7 +47,7 @@ def alternating(G: Array, known: Array, rank: int, check_time: Callable[[], None
     weight = _FIRST_RIDGE * known.mean() * V[:, -1].dot(V[:, -1])
     while weight > _LAST_RIDGE:
         check_time()
-        V = V + _STIRRING * np.sqrt(weight) * random.standard_normal(V.shape)
+        V = V + _PERTURBATION * np.sqrt(weight) * random.standard_normal(V.shape)
         U = (_inverse_grams(known, V, weight) @ (G @ V)[:, :, None])[:, :, 0]
         V = (_inverse_grams(known.T, U, weight) @ (G.T @ U)[:, :, None])[:, :, 0]
         weight *= _SHRINK
@@ -105,11 +105,11 @@ def fitted(G: Array, known: Array, rank: int, X: Array, check_time: Callable[[],
     damping, size = _LAST_RIDGE, np.linalg.norm(G)
     for _ in range(_JOINT_STEPS):
         check_time()
-        if np.linalg.norm(at.gradient) <= _SETTLED * size * np.linalg.norm(at.stacked):
+        if np.linalg.norm(at.gradient) <= _GRADIENT_TOLERANCE * size * np.linalg.norm(at.stacked):
             break
         trial = _Factors(G, known, at.stacked + at.step(damping))
         if trial.misfit <= (1 + _ROUNDING) * at.misfit:
-            at, damping = trial, max(damping / _EASING, _LEAST_DAMPING)
+            at, damping = trial, max(damping / _DAMPING_DECREASE, _LEAST_DAMPING)
         else:
-            damping *= _STIFFENING
+            damping *= _DAMPING_INCREASE
     return at.U @ at.V.T

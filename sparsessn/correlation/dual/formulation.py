@@ -1,8 +1,8 @@
-"""A `Problem` as the dual function of `dual.py`, and the way back.
+"""A `Problem` as the dual function of `function.py`, and the way back.
 
 With W = Diag(w), the unknown is Y = W^½ (X − floor·I) W^½ ⪰ 0, which takes care of the floor and of
 the weights of variables. Weights h of entries are split at a level ε. An entry with h > ε keeps the
-excess as a pull of stiffness h/ε − 1. An entry with h < ε is majorised at an anchor Yₖ: its target
+excess as a penalty of weight h/ε − 1. An entry with h < ε is majorised at an anchor Yₖ: its target
 is Yₖ + (h/ε)(G − Yₖ). So the dual is exact for ε ≤ min h, and otherwise one proximal step from Yₖ.
 """
 
@@ -59,7 +59,7 @@ class Formulation:
             lower=unit * gather(problem.lower, -np.inf, 1 - problem.floor),
             upper=unit * gather(problem.upper, np.inf, 1 - problem.floor),
             unit=unit,
-            stiffness=np.maximum(gather(h, 0, 0) / level - 1, 0),
+            penalty=np.maximum(gather(h, 0, 0) / level - 1, 0),
             centre=entries.of(G),
         )
         self.dual = Dual(C, entries, targets, trace=(1 - problem.floor) * w.sum(), diagonal=n)
@@ -69,7 +69,7 @@ class Formulation:
         entries, targets = self._entries, self.dual.targets
         y = np.zeros(len(targets.unit))
         if self._anchor is not None:
-            y += targets.stiffness * (targets.centre - entries.of(self._anchor))
+            y += targets.penalty * (targets.centre - entries.of(self._anchor))
         if multipliers is not None:
             y += entries.of(multipliers.toarray()) / (self._level * self._weight())
         return y

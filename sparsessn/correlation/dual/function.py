@@ -1,6 +1,6 @@
 """The dual function that every dense repair minimises.
 
-The primal problem keeps each zₑ = (𝒜X)ₑ within bounds, and may pull it towards a centre:
+The primal problem keeps each zₑ = (𝒜X)ₑ within bounds, and may penalise leaving a centre:
 
     minimise ½‖X − C‖² + Σ ½dₑ(zₑ − gₑ)²   subject to   lower ≤ z ≤ upper,  X ⪰ 0.
 
@@ -40,13 +40,13 @@ _CERTIFICATE_MARGIN = 1e-12
 
 @dataclass(frozen=True)
 class Targets:
-    """What is asked of z = 𝒜X: `lower` ≤ z ≤ `upper`, and a pull d = `stiffness` to `centre`."""
+    """What is asked of z = 𝒜X: `lower` ≤ z ≤ `upper`, and a `penalty` d for leaving `centre`."""
 
     lower: Array
     upper: Array
     unit: Array
     """The size of zₑ that counts as 1 in the caller's terms."""
-    stiffness: Array | float = 0.0
+    penalty: Array | float = 0.0
     centre: Array | float = 0.0
 
 
@@ -64,8 +64,8 @@ class Point:
     rounding: float
     """The rounding error that `merit` may hold."""
     multipliers: Array
-    """The part of y that is due to the bounds and not to the pull."""
-    firmness: Array | float = 1.0
+    """The part of y that is due to the bounds and not to the penalty."""
+    activity: Array | float = 1.0
     """1 − ∂t/∂z: 1 for an equality or a bound that holds t, d/(γ + d) otherwise."""
     drift: float = 0.0
     """A bound on the error of any eigenvalue."""
@@ -105,12 +105,12 @@ class Dual:
         z = self.constraints.of_product(factor, factor).astype(np.float64)
         positive = spectrum.values[spectrum.split :]
 
-        d, g = self.targets.stiffness, self.targets.centre
-        wish = (GAMMA * z - y + d * g) / (GAMMA + d)
-        t = np.clip(wish, self.targets.lower, self.targets.upper)
-        held = (t != wish) | (self._gamma == 0)
-        residual, pull = z - t, d * (g - t)
-        linear = float(t @ y + (pull @ (g - t) + (self._gamma * residual) @ residual) / 2)
+        d, g = self.targets.penalty, self.targets.centre
+        unclipped = (GAMMA * z - y + d * g) / (GAMMA + d)
+        t = np.clip(unclipped, self.targets.lower, self.targets.upper)
+        held = (t != unclipped) | (self._gamma == 0)
+        residual, penalty_part = z - t, d * (g - t)
+        linear = float(t @ y + (penalty_part @ (g - t) + (self._gamma * residual) @ residual) / 2)
         return Point(
             y=y,
             spectrum=spectrum,
@@ -119,13 +119,13 @@ class Dual:
             merit=positive @ positive / 2 - linear,
             rounding=4 * (epsilon * float(positive.sum()) + np.finfo(float).eps * abs(linear)),
             drift=4 * epsilon,
-            firmness=np.where(held, 1.0, d / (GAMMA + d)),
-            multipliers=np.where(held, y - pull, 0.0),
+            activity=np.where(held, 1.0, d / (GAMMA + d)),
+            multipliers=np.where(held, y - penalty_part, 0.0),
         )
 
     def within_signs(self, point: Point, direction: Array) -> Array:
         """The direction, cut short in each row whose bound would pull where it can only push."""
-        pushing = (self._gamma > 0) & (self.targets.stiffness == 0) & (point.firmness == 1)
+        pushing = (self._gamma > 0) & (self.targets.penalty == 0) & (point.activity == 1)
         crossed = (point.y + direction) * (point.y - GAMMA * point.residual) < 0
         return np.where(pushing & crossed, -point.y, direction)
 

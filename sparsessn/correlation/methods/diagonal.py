@@ -6,7 +6,7 @@ part of G, and V the projector on the positive eigenvectors of Ĝ + Diag(d), it 
 
     d ← (1 − diag(VĜ)) / diag(V).
 
-Since V(Ĝ + Diag d) = Π(Ĝ + Diag d), this is y ← y − r(y)/diag(V) for the residual r of `dual.py`:
+Since V(Ĝ + Diag d) = Π(Ĝ + Diag d), this is y ← y − r(y)/diag(V) for r of `dual/function.py`:
 a scaled gradient step, which converges linearly and needs only the negative eigenpairs. An
 accelerated step is kept only if it lowers the dual function.
 """

@@ -34,9 +34,9 @@ from sparsessn.model.status import Status
 
 # Some hundred block steps on k vectors cost as much as a few full decompositions at k = n/40.
 _FEW = 1 / 40
-# Products with a vector, over n, that a frugal run may spend on one search and on all: n of them
+# Products with a vector, over n, that a budgeted run may spend on one search and on all: n of them
 # are a quarter of the operations of a full decomposition.
-_FRUGAL_SEARCH, _FRUGAL_RUN = 0.75, 4.0
+_SEARCH_BUDGET, _RUN_BUDGET = 0.75, 4.0
 # A search that needs more block steps has eigenvalues packed too closely around zero.
 _BLOCK_STEPS = 5000
 # The residual of an eigenpair. What it takes from an eigenvalue of X is of second order.
@@ -47,21 +47,21 @@ _ROUNDING = 100 * float(np.finfo(float).eps)
 
 
 def few_are_negative(view: Survey, order: int) -> bool:
-    """Whether following the negative eigenpairs should be cheaper than full decompositions."""
+    """Whether the negative eigenpairs alone should be cheaper than full decompositions."""
     return view.negative <= _FEW * order
 
 
 def repair_negative(
-    problem: Problem, view: Survey, choices: Choices, start: Start, monitor: Monitor, frugal: bool
+    problem: Problem, view: Survey, choices: Choices, start: Start, monitor: Monitor, budgeted: bool
 ) -> Repair:
-    """Repair a plain problem. A frugal run stalls once full decompositions would be cheaper."""
-    dual = _NegativeDual(problem, view, monitor, frugal)
+    """Repair a plain problem. A budgeted run stalls once full decompositions would be cheaper."""
+    dual = _NegativeDual(problem, view, monitor, budgeted)
     y = np.zeros(problem.order)
     if start.multipliers is not None:
         y = np.minimum(start.multipliers.diagonal() / problem.w, 0)
     point, ending = monitor.run(Diagonal(dual.evaluate, y, choices.accelerate), monitor.tol)
     lift = None
-    if point is not None and not (frugal and ending.status == Status.STALLED):
+    if point is not None and not (budgeted and ending.status == Status.STALLED):
         lift = 0.0 if ending.status == Status.SOLVED else dual.deficit(point)
     multipliers = sp.diags_array(problem.w * (y if point is None else point.y), format="csr")
     if point is None or lift is None:
@@ -89,10 +89,10 @@ def from_negative_side(C: Matrix, point: Point, floor: float, lift: float = 0.0)
 class _NegativeDual:
     """The dual function, from the negative eigenpairs."""
 
-    def __init__(self, problem: Problem, view: Survey, monitor: Monitor, frugal: bool) -> None:
+    def __init__(self, problem: Problem, view: Survey, monitor: Monitor, budgeted: bool) -> None:
         n = problem.order
         self.C, self._unit = scaled(problem, problem.G), problem.w
-        self._monitor, self._frugal = monitor, frugal
+        self._monitor, self._budgeted = monitor, budgeted
         self._zero = _ROUNDING * view.radius
         self._accuracy = max(min(_ACCURACY, monitor.tol / 10) * problem.w.min(), self._zero)
         self._vectors = private_random("start").standard_normal((n, int(view.negative)))
@@ -159,12 +159,12 @@ class _NegativeDual:
         self._steps += 1
         n = len(self._unit)
         spent = self._products - self._products_before
-        expensive = spent > _FRUGAL_SEARCH * n or self._products > _FRUGAL_RUN * n
-        if self._frugal and (expensive or width > 2 * _FEW * n):
+        expensive = spent > _SEARCH_BUDGET * n or self._products > _RUN_BUDGET * n
+        if self._budgeted and (expensive or width > 2 * _FEW * n):
             raise Stop(Status.STALLED, "full decompositions are cheaper")
         if self._steps > _BLOCK_STEPS:
             raise Stop(Status.STALLED, "the eigenvalues lie too close together around the floor")
         if width > self._widest:
-            task = f"following {width:,} negative eigenvalues of a matrix of order {n:,}"
+            task = f"computing {width:,} negative eigenvalues of a matrix of order {n:,}"
             require_memory(FLOATS_PER_EIGENVECTOR * (width - self._widest) * n, task)
             self._widest = width

@@ -2,8 +2,8 @@
 
 Qi and Sun, "A quadratically convergent Newton method for computing the nearest correlation
 matrix", with the diagonal preconditioner of Borsdorf and Higham, "A preconditioned Newton
-algorithm for the nearest correlation matrix". With H = 𝒜V𝒜* and the firmness a of each row, a
-Newton step on the residual r of `dual.py` solves
+algorithm for the nearest correlation matrix". With H = 𝒜V𝒜* and the activity a of each row, a
+Newton step on the residual r of `dual/function.py` solves
 
     a∘(H dy) + (1 − a)∘dy/γ = −r.
 
@@ -13,7 +13,7 @@ Putting dy = p + √a∘u with p = −γ(1 − a)∘r makes that symmetric:
 
 which for equalities is H dy = −r. Decompositions and CG run in single precision for as long as
 its rounding errors stay well below the residual. A point that is called solved never does.
-Late in a plain problem, `following.py` replaces the decompositions.
+Late in a plain problem, `subspace_update.py` replaces the decompositions.
 """
 
 from functools import partial
@@ -23,7 +23,7 @@ import numpy as np
 
 from sparsessn.correlation.dual.function import GAMMA, Dual, Point
 from sparsessn.correlation.dual.line_search import TRIALS, backtrack, stalled
-from sparsessn.correlation.methods.subspace_update import followed_point
+from sparsessn.correlation.methods.subspace_update import updated_point
 from sparsessn.correlation.monitor import Monitor, Stop
 from sparsessn.linalg.cg import cg
 from sparsessn.linalg.semidefinite import ProjectionDerivative
@@ -39,8 +39,8 @@ _SINGLE_FORCING = 1e-5
 _SINGLE_CG_STEPS = 50
 _CG_STEPS = 500
 _SHORTCUT_TRIALS = 4
-# The share of the spectrum that can be followed for the price of a decomposition.
-_FOLLOWED_BESIDE_SINGLE, _FOLLOWED_BESIDE_DOUBLE = 0.2, 0.4
+# The share of the spectrum that can be updated for the price of a decomposition.
+_UPDATED_BESIDE_SINGLE, _UPDATED_BESIDE_DOUBLE = 0.2, 0.4
 # The loosest relative residual of a Newton system.
 _FORCING = 0.03
 # The Levenberg-Marquardt term, relative to the diagonal of H. With a row for each diagonal entry
@@ -58,7 +58,7 @@ class Newton:
         self._single = len(dual.C) >= _SINGLE_ORDER
         cold = not isinstance(first, Point) and len(first) > len(dual.C) and not first.any()
         self._damping = _MOST_DAMPING if cold else _DAMPING
-        self._following = self._single and dual.plain
+        self._updating = self._single and dual.plain
         self._contraction, self._slow_steps = 1.0, 0
 
     def start(self) -> Point:
@@ -74,7 +74,7 @@ class Newton:
         expected = point.error * max(forcing, self._contraction**2)
         noise = self._noise(point)
         single = self._single and expected > noise and _FORCING * point.error > noise / 2
-        better, length = self._follow(point, direction, expected, single), 1.0
+        better, length = self._subspace_step(point, direction, expected, single), 1.0
         if better is None:
             better, length = self._search(point, direction, single)
         self._contraction = min(better.error / point.error, 1.0)
@@ -82,18 +82,18 @@ class Newton:
         self._watch_for_infeasibility(point, better)
         return better, cg_steps
 
-    def _follow(
+    def _subspace_step(
         self, point: Point, direction: Array, expected: float, single: bool
     ) -> Point | None:
         """The full step without a decomposition, if that is cheaper and halves the residual."""
-        if not self._following or self._contraction > 0.5:
+        if not self._updating or self._contraction > 0.5:
             return None
         accuracy = max(min(expected, _FORCING * point.error), self._tol) / 2
-        share = _FOLLOWED_BESIDE_SINGLE if single else _FOLLOWED_BESIDE_DOUBLE
-        better = followed_point(self._dual, point, point.y + direction, accuracy, share)
+        share = _UPDATED_BESIDE_SINGLE if single else _UPDATED_BESIDE_DOUBLE
+        better = updated_point(self._dual, point, point.y + direction, accuracy, share)
         if better is not None and better.error > max(point.error / 2, self._tol):
-            self._following = False
-        return better if self._following else None
+            self._updating = False
+        return better if self._updating else None
 
     def _search(self, point: Point, direction: Array, single: bool) -> tuple[Point, float]:
         """A line search. Where it fails on a shortcut, the point is made again without any."""
@@ -111,7 +111,7 @@ class Newton:
             return better, length
         if not shortcut:
             raise stalled(point)
-        self._single = self._following = False
+        self._single = self._updating = False
         return self._dual.evaluate(point.y), 0.0
 
     def _adapt_damping(self, length: float) -> None:
@@ -135,7 +135,7 @@ class Newton:
             ProjectionDerivative(point.spectrum, dtype),
         )
         size = norm(point.residual)
-        r, a = (point.residual / size).astype(dtype), np.asarray(point.firmness, dtype)
+        r, a = (point.residual / size).astype(dtype), np.asarray(point.activity, dtype)
         root, explicit = np.sqrt(a), -GAMMA * (1 - a) * r
         rhs = (2 - a) * r
         if explicit.any():

@@ -33,7 +33,7 @@ _FORCING = 0.1
 _HALVINGS = 30
 _SUFFICIENT = 1e-4
 # The multipliers are updated once the gradient is this small beside the violation of the bounds.
-_SETTLED = 0.1
+_INNER_TOLERANCE = 0.1
 # The penalty starts above the largest weight, and grows while the violation falls too slowly.
 _PENALTY, _GROWTH, _LARGEST_PENALTY, _ENOUGH_FALL = 10.0, 5.0, 1e8, 0.25
 
@@ -102,7 +102,7 @@ class _FactorNewton:
         return min(map(self._evaluate, self._starts), key=lambda point: point.value)
 
     def step(self, point: _Point) -> tuple[_Point, int]:
-        if norm(point.gradient.ravel("K")) <= _SETTLED * point.violation:
+        if norm(point.gradient.ravel("K")) <= _INNER_TOLERANCE * point.violation:
             return self._update_multipliers(point), 0
         direction, cg_steps = self._direction(point)
         slope, length = float(np.vdot(point.gradient, direction)), 1.0

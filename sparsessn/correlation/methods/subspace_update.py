@@ -12,32 +12,30 @@ import numpy as np
 from sparsessn.correlation.dual.function import Dual, Point
 from sparsessn.linalg.blas import multiply
 from sparsessn.linalg.semidefinite import Spectrum
-from sparsessn.linalg.subspace import follow, smaller_side
+from sparsessn.linalg.subspace import smaller_side, update_subspace
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm
 
 # With more of the spectrum than this within the drift of zero, the corrections converge slowly.
-_CROWDED = 0.02
+_CLUSTER_SHARE = 0.02
 
 
-def followed_point(
-    dual: Dual, near: Point, y: Array, accuracy: float, share: float
-) -> Point | None:
-    """The point at y from one close by, if following at most `share` of the spectrum gives it."""
+def updated_point(dual: Dual, near: Point, y: Array, accuracy: float, share: float) -> Point | None:
+    """The point at y from one close by, if updating at most `share` of the spectrum gives it."""
     n, move = len(y), y - near.y
     common = float(move.mean())
     old = Spectrum(near.spectrum.values + common, near.spectrum.vectors)
     drift = near.drift + float(np.abs(move - common).max())
     side = smaller_side(old, drift)
-    crowd = np.count_nonzero(np.abs(old.values) < drift)
-    if side.followed.stop - side.followed.start > share * n or crowd > _CROWDED * n:
+    cluster = np.count_nonzero(np.abs(old.values) < drift)
+    if side.updated.stop - side.updated.start > share * n or cluster > _CLUSTER_SHARE * n:
         return None
 
     def apply(block: Array) -> Array:
         return multiply(dual.C.T, block) + y[:, None] * block
 
     lightest = float(dual.targets.unit.min())
-    found = follow(apply, old, side, accuracy * lightest)
+    found = update_subspace(apply, old, side, accuracy * lightest)
     if found is None:
         return None
     spectrum, inexactness = found

@@ -1,6 +1,6 @@
 """Weights by entry and unknown entries: proximal steps, each solved by Newton-CG on its dual.
 
-The level ε of `formulation.py` falls from step to step, so the steps converge superlinearly
+The level ε of `dual/formulation.py` falls from step to step, so the steps converge superlinearly
 (Rockafellar, "Monotone operators and the proximal point algorithm"), and each starts the next one
 warm. Once ε reaches the smallest weight, a step is the whole problem. Until then, a step from Yₖ
 to Y leaves the error (ε − h)₊ ∘ (Y − Yₖ) in the optimality conditions.
