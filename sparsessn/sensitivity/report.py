@@ -2,10 +2,8 @@
 
 The first-order measures are those of Proposition 3.1 and Definition 3.4 in Andreani, Haeser,
 Ramos, Santos, Secchin and Serranoni, "Strong global convergence properties of algorithms for
-nonlinear symmetric cone programming". `curvature.py` has the second-order ones.
+nonlinear symmetric cone programming". `methods/nonlinear/curvature.py` has the second-order ones.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +19,7 @@ from sparsessn.methods.nonlinear.curvature import Curvature, least_singular_valu
 from sparsessn.model.nonlinear.program import NonlinearProgram, size_of
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.program import ConicProgram
+from sparsessn.model.report import OptimalityReport
 from sparsessn.model.result import Result
 from sparsessn.model.scaled import Point
 from sparsessn.model.settings import Settings
@@ -29,41 +28,6 @@ from sparsessn.systems.meter import Meter
 
 # Active gradients of norm 1 count as dependent below this singular value.
 _DEPENDENT = 1e-5
-
-
-@dataclass(frozen=True)
-class OptimalityReport:
-    """Absolute measures in 2-norms, with a circular cone taken as a scaled second-order one.
-
-    Attributes
-    ----------
-    stationarity : float
-        ‖∇f − Dgᵀy‖, for y projected onto K*.
-    infeasibility : float
-        The distance from g(x) to K.
-    cakkt : float
-        The largest of those two and ‖y ∘ g‖: the least ε for which this is an ε-CAKKT point.
-    split_cakkt : float
-        The same with ‖y ∘ Π_K(g)‖ and ‖y ∘ (g − Π_K(g))‖, which cannot cancel each other.
-    nondegenerate : bool or None
-        Whether the active gradients are independent, so that the multiplier is unique.
-    strong_second_order : bool or None
-        Whether `curvature` is clearly positive. A KKT point is then a strict local minimiser.
-    curvature : float or None
-        The least eigenvalue of the Hessian of the Lagrangian with its sigma term, on the affine
-        hull of the critical cone. Infinite if that is {0}.
-
-    If a cone has no Jordan algebra, ∘ is the inner product on each cone and the last three are
-    None.
-    """
-
-    stationarity: float
-    infeasibility: float
-    cakkt: float
-    split_cakkt: float
-    nondegenerate: bool | None = None
-    strong_second_order: bool | None = None
-    curvature: float | None = None
 
 
 def optimality_report(
