@@ -147,7 +147,7 @@ def _checked_matrix(value: Any, columns: int) -> Matrix:
             f"{columns} rows, and must not be empty"
         )
     if isinstance(M, LinearOperator):
-        values = require_rmatvec("LinearImage: M", M)
+        values: Any = require_rmatvec("LinearImage: M", M)
     else:
         M = sp.csr_array(M, dtype=float, copy=True) if sp.issparse(M) else M.astype(float)
         values = M.data if sp.issparse(M) else M

@@ -128,7 +128,7 @@ def _warn_of_asymmetry(name: str, matrix: Labelled, gaps: Matrix) -> None:
 
 
 def _callers_level() -> int:
-    """The `stacklevel`, for a warning in the calling function, of the first frame outside repair."""
+    """The `stacklevel`, for a warning in the caller, of the first frame outside repair."""
     frames = traceback.walk_stack(sys._getframe(1))
     inside = takewhile(
         lambda place: place[0].f_globals.get("__name__", "").startswith("sparsessn.correlation"),
