@@ -32,3 +32,8 @@ def sparse_gaussian(random: np.random.Generator, rows: int, columns: int, per_ro
     starts = np.arange(rows + 1, dtype=index) * per_row
     data = random.standard_normal(indices.size)
     return sp.csr_array((data, indices.ravel(), starts), shape=(rows, columns))
+
+
+def design(random: np.random.Generator, rows: int, columns: int) -> Sparse:
+    """Draw a matrix of observations: ten N(0, 1/10) entries in each row, which has norm about 1."""
+    return sparse_gaussian(random, rows, columns, 10) / np.sqrt(10)
