@@ -1,6 +1,6 @@
 """A symmetric matrix S + FFᵀ that is never formed."""
 
-from typing import Self
+from typing import Any, Self
 
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
@@ -26,6 +26,13 @@ class SparsePlusLowRank(LinearOperator):
     def __init__(self, sparse: Matrix, factor: Matrix) -> None:
         self.sparse, self.factor = sp.csr_array(sparse), sp.csr_array(factor)
         super().__init__(float, self.sparse.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy's own state differs between its versions, so a pickle relies on none of it.
+        return {"sparse": self.sparse, "factor": self.factor}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SparsePlusLowRank.__init__(self, state["sparse"], state["factor"])
 
     def diagonal(self) -> Array:
         """The diagonal, as a vector."""
