@@ -78,7 +78,7 @@ class Attempts(NamedTuple):
             if (boosts := self._remedy(chain, endings[-1])) is None:
                 break
             chain = Chain(chain.original, chain.options._replace(boosts=boosts))
-            endings.append(last := self._once(chain, None, last=len(endings) == _MOST_BOOSTS))
+            endings.append(last := self._once(chain, None))
             if last.status is Status.SOLVED or last.best.strict < best.strict:
                 best = last.best
         last = endings[-1]
@@ -98,17 +98,14 @@ class Attempts(NamedTuple):
             return _boosts(chain, self.run.latest.s)
         return boosts
 
-    def _once(self, chain: Chain, start: Start, *, last: bool = False) -> Ending:
+    def _once(self, chain: Chain, start: Start) -> Ending:
         run, (m, n) = self.run, chain.scaled.blocks.A.shape
         work = Workspace(True, run.meter, self.direct, preconditioning(run.settings, chain))
         run.start(
             ConicJudge(chain), *(chain.forward(*start) if start else (np.zeros(n), np.zeros(m)))
         )
 
-        def restartable() -> bool:
-            return not last and _boosts(chain, run.best.s) is not None
-
-        phases = Phases(run, chain.scaled, work, start is not None, restartable)
+        phases = Phases(run, chain.scaled, work, start is not None)
         # The presolve may leave nothing to solve.
         return run.guarded(lambda: drive(phases) if m or n else None)
 

@@ -1,13 +1,12 @@
 """The phases of a solve. Each follows one method from the best point, and knows when to stop."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsessn.driver.certificates import seek_infeasibility, seek_ray
-from sparsessn.driver.run import EXACT, Outcome, Run, StopError, Until
+from sparsessn.driver.run import EXACT, Outcome, Run, Until
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
 from sparsessn.methods.barrier import barrier
@@ -16,20 +15,17 @@ from sparsessn.methods.iterate import Iterates, stagnant
 from sparsessn.methods.newton import full_steps, newton
 from sparsessn.methods.smoothing import smoothing
 from sparsessn.model.scaled import ScaledProgram
-from sparsessn.model.status import Status
 from sparsessn.systems.workspace import Workspace
 
-# The most steps of an opening and of a polish.
-_OPENING_STEPS, _POLISHING_STEPS = 12, 5
-# Steps that an opening may take without halving its best error: when cold, and when warm.
-_COLD_PATIENCE, _WARM_PATIENCE = 3, 2
+# Steps that an opening may take without halving its best error.
+_PATIENCE = 2
 # The same for a warm barrier, which is jammed if its start was too near the boundary.
 _WARM_BARRIER_PATIENCE = 4
 # A warm step that multiplies the error by this has guessed an inconsistent active set.
 _LOST = 100.0
-# A warm barrier starts at this multiple of the mean residual as μ, if that is within the bounds.
-# Beyond the upper one a cold start is as good.
-_WARM_MU, _LEAST_MU, _MOST_MU = 2.0, 1e-9, 0.1
+# A warm barrier starts at this multiple of the mean residual as μ, if that is below the bound.
+# Beyond it a cold start is as good.
+_WARM_MU, _MOST_MU = 2.0, 0.1
 # A polish is tried from this error on. If the solution is regular, two Newton steps then do more
 # than three of the barrier's; if not, the first one shows it.
 _HANDOVER = 1e-5
@@ -47,8 +43,6 @@ class Phases:
     program: ScaledProgram
     work: Workspace
     warm: bool
-    restartable: Callable[[], bool] = lambda: False
-    """Whether the best point shows a better scaling, with which the caller will try again."""
 
     def using(self, *, factoring: bool) -> "Phases":
         return replace(self, work=self.work.using(factoring=factoring))
@@ -83,7 +77,7 @@ class Phases:
         outcome = Outcome([], False)
         if self.warm:
             residual = self._residual()
-            mu = max(_WARM_MU * norm(residual.value) / math.sqrt(len(residual.z)), _LEAST_MU)
+            mu = _WARM_MU * norm(residual.value) / math.sqrt(len(residual.z))
             if mu <= _MOST_MU:
                 outcome = self._central_path(
                     barrier(program, work, residual.z, mu),
@@ -92,8 +86,6 @@ class Phases:
                 )
         if not run.converged or not self.warm:
             outcome = self._central_path(barrier(program, work), until, polishing)
-        if not run.solved and self.restartable():
-            raise StopError(Status.STALLED, run.reason)
         if outcome.diverging and program.blocks.explicit:
             for question in seek_infeasibility, seek_ray:
                 run.follow("barrier", question(program, work), lambda _: run.converged)
@@ -114,13 +106,12 @@ class Phases:
         """Full Newton steps for as long as they contract."""
         run, warm = self.run, self.warm
         first = run.best.strict if warm else math.inf
-        patience = _WARM_PATIENCE if warm else _COLD_PATIENCE
 
         def until(steps: list[float]) -> bool:
             errors = [first, *steps]
             lost = warm and errors[-1] > _LOST * min(errors)
-            idle = stagnant(errors, patience)
-            return (run.converged and bool(steps)) or idle or lost or len(errors) > _OPENING_STEPS
+            idle = stagnant(errors, _PATIENCE)
+            return (run.converged and bool(steps)) or idle or lost
 
         return run.follow("newton", full_steps(self._residual(cold=not warm)), until)
 
@@ -142,9 +133,9 @@ class Phases:
                 return False
             # The first step lands on the cones' boundaries, and may raise the error on its way.
             lost = errors[-1] > 10 * math.sqrt(before)
-            slow = len(errors) > 1 and errors[-1] > max(errors[-2] / 10, tol)
+            slow = len(errors) > 1 and errors[-1] > errors[-2] / 10
             done = errors[-1] <= tol and run.converged_by_row()
-            return done or lost or slow or len(errors) >= _POLISHING_STEPS
+            return done or lost or slow
 
         return run.follow("newton", full_steps(self._residual()), until)
 

@@ -39,9 +39,6 @@ _BOX = 1e20
 _INEXACTNESS = 1.0
 # But it may exceed the infeasibility by no more than this factor, or it would never catch up.
 _MOST_LAG = 30.0
-# g is known to this share of itself, an error that the penalty amplifies in the gradient. When
-# the gradient is down to that, the penalty falls by the second factor.
-_ROUNDING, _RETREAT = 3e-15, 30.0
 # CG leaves this share of the gradient.
 _FORCING = 0.05
 # Newton steps in one round, and rounds without halving the error, before giving up.
@@ -97,11 +94,6 @@ class Subproblem:
         """Whether the round may end here."""
         return norm(gradient) <= _INEXACTNESS * self.movement(at)
 
-    def noisy(self, at: Evaluation, gradient: Array) -> bool:
-        """Whether the gradient is down to its own rounding error."""
-        floor = _ROUNDING * self.penalty * norm(at.point.constraint)
-        return self.program.convex and norm(gradient) < floor
-
     def held_back(self, at: Evaluation) -> bool:
         """Whether the proximal term is nearly all that is lacking, and can still be weakened."""
         pull = self.rho * norm(at.point.x - self.centre)
@@ -151,8 +143,7 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
             found = problem.newton_step(work, at, gradient, _FORCING * norm(gradient))
             at, step = (found.payload, found.step) if found else (at, 0.0)
             gradient = problem.gradient(at)
-            noisy = problem.noisy(at, gradient)
-            done = not step or noisy or problem.converged(at, gradient) or steps == _MOST_STEPS
+            done = not step or problem.converged(at, gradient) or steps == _MOST_STEPS
             rays = (at.point.x - x, program.cone.linearise(at.multiplier - y)[0]) if done else None
             yield Iterate(at.point.x, at.multiplier, step, rays)
             if done:
@@ -164,8 +155,6 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
                 replace(problem, proximity=problem.proximity / _RELEASE),
                 np.inf,
             )
-        elif noisy and infeasibility < norm(gradient):
-            penalty = max(penalty / _RETREAT, _FIRST_PENALTY)
         elif infeasibility > previous * (_ENOUGH if infeasibility > norm(gradient) else _BARELY):
             penalty = min(_GROWTH * penalty, _LARGEST_PENALTY)
         problem = problem.following(at, penalty)

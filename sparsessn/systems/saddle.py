@@ -44,7 +44,6 @@ class SaddleSystem(LinearOperator):
         self.shape, self.dtype = (m + self._n,) * 2, np.dtype(float)
         self._work, self._blocks, self._D, self._rho = work, blocks, D, rho
         if work.factoring:
-            self._unstable = False
             work.direct.factor(blocks, D, rho)
         elif work.krylov.choice == "auto":
             self._precondition = work.krylov.cone_blocks(blocks).block_diagonal(
@@ -86,8 +85,6 @@ class SaddleSystem(LinearOperator):
         if not work.factoring:
             return self._iterate(rhs, accuracy, guess)
         best = self._refine(rhs, accuracy, guess)
-        if best[0] > _INTOLERABLE and self._unstable and work.direct.regularise_more():
-            best = min(best, self._refine(rhs, accuracy, None), key=lambda attempt: attempt[0])
         while best[0] > (_INTOLERABLE if insist else _USELESS) and work.direct.escalate():
             best = min(best, self._refine(rhs, accuracy, None), key=lambda attempt: attempt[0])
         if math.isinf(best[0]):
@@ -105,7 +102,7 @@ class SaddleSystem(LinearOperator):
         if guess is None or work.direct.accurate:
             work.direct.accurate = error <= _ROUGH
             if not error <= _NOTICEABLE:
-                self._unstable = work.direct.tune(solution, residual, accuracy)
+                work.direct.tune(solution, residual, accuracy)
         if 1 < error < math.inf:
             correction = gmres(
                 lambda z: accuracy.weigh(self._matvec(z)),

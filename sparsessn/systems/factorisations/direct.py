@@ -74,8 +74,8 @@ class Direct:
         """False if the last factorisation shows that P + ρI + AᵀD⁻¹A is not definite."""
         return self._current.convex()
 
-    def tune(self, solution: Array, residual: Array, accuracy: Accuracy) -> bool:
-        """Adjust the next regularisation. Returns whether rounding is the larger error."""
+    def tune(self, solution: Array, residual: Array, accuracy: Accuracy) -> None:
+        """Adjust the next regularisation."""
         n, (rho, delta) = accuracy.split, self._added
         first, second = np.zeros((2, len(solution)))
         first[:n] = rho * self._current.regularised_part(solution[:n])
@@ -85,7 +85,6 @@ class Direct:
         if self._regularisation and not self._tuned:
             self._regularisation.balance(rounding, known, solution[n:])
         self._tuned = True
-        return not rounding <= known.max()
 
     def regularise_more(self) -> bool:
         """Factor the same matrix with much more regularisation, if there is room for it."""

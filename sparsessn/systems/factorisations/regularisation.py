@@ -54,10 +54,8 @@ class Regularisation:
             self._profile = 1 / (steps * (np.sqrt(len(steps)) / norm(steps)) + 1 / _SPREAD)
 
     def increase(self) -> bool:
-        """Go up after a breakdown, and never come back that far. False if there is no room."""
+        """Go up after a breakdown. False if there is no room."""
         if (self._levels >= self._most).all():
             return False
-        self._least = np.minimum(3 * self._levels, self._most)
         self._levels = np.minimum(_JUMP * self._levels, self._most)
-        self._profile = np.maximum(self._profile, 1 / _JUMP)
         return True
