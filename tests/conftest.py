@@ -1,16 +1,18 @@
 import pytest
 
 from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.factors.rslab import rslab
 
 
-@pytest.fixture(params=["cholmod", "qdldl"])
+@pytest.fixture(params=["cholmod", "rslab", "qdldl"])
 def backend(request, monkeypatch):
-    """Run a test with each sparse factorisation library."""
-    if request.param == "qdldl":
-        monkeypatch.setattr("sparsessn.linalg.factors.analyses.cholmod", lambda: None)
-        monkeypatch.setattr("sparsessn.systems.factorisations.survey.cholmod", lambda: None)
-    elif cholmod() is None:
-        pytest.skip("scikit-sparse is not installed")
+    """Run a test with each sparse factorisation library as the best one installed."""
+    libraries = {"cholmod": cholmod, "rslab": rslab}
+    if request.param in libraries and libraries[request.param]() is None:
+        pytest.skip(f"{request.param} is not installed")
+    for name in set(libraries) - {request.param}:
+        monkeypatch.setattr(f"sparsessn.linalg.factors.analyses.{name}", lambda: None)
+        monkeypatch.setattr(f"sparsessn.systems.factorisations.survey.{name}", lambda: None)
     return request.param
 
 

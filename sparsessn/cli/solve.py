@@ -18,7 +18,15 @@ from sparsessn.model.result import Result
 from sparsessn.model.settings import LINEAR_SOLVERS, METHODS, PRECONDITIONERS
 from sparsessn.model.status import Status
 
-_SETTINGS = ("method", "linear_solver", "preconditioner", "tol", "max_iter", "time_limit")
+_SETTINGS = (
+    "method",
+    "linear_solver",
+    "preconditioner",
+    "tol",
+    "max_iter",
+    "time_limit",
+    "threads",
+)
 # As many names as can be taken in at a glance. --json gives them all.
 _NAMES_SHOWN = 10
 
@@ -33,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     settings("--tol", type=float, help="relative accuracy to reach (default: 1e-8)")
     settings("--max-iter", type=int, metavar="N", help="stop after N Newton systems")
     settings("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
+    settings("--threads", type=int, metavar="N", help="default: the cores that it may use")
     settings("--warm-start", metavar="FILE", help="start from a solution that --output wrote")
     output = parser.add_argument_group("output").add_argument
     output("-o", "--output", metavar="PATH", help="write the solution as .json, .csv or .npz")

@@ -29,6 +29,13 @@ class Batch(ABC):
 
     size: int
     count: int
+    heads = 0
+    """The first rows, one for each cone, on which `Spectral.plus_heads` can add to the diagonal."""
+
+    @property
+    def operations(self) -> float:
+        """The cost of a product with one of its operators, in entries of a sparse product."""
+        return self.size
 
     @abstractmethod
     def linearise(self, v: Array) -> tuple[Array, Spectral]:
@@ -45,6 +52,10 @@ class Batch(ABC):
     def owners(self) -> Indices:
         """For each row, the number of its cone."""
         return np.repeat(np.arange(self.count), self.size // self.count)
+
+    def take(self, cones: Indices) -> "Batch":
+        """Some of the cones, but not all. Their rows keep their order."""
+        raise NotImplementedError
 
     def pattern(self) -> tuple[Indices, Indices]:
         """Rows and columns of the upper triangles of the diagonal blocks."""

@@ -40,7 +40,7 @@ class NonnegativeBatch(SymmetricBatch):
     """All the scalar inequalities of a problem."""
 
     def __init__(self, size: int) -> None:
-        self.size = self.count = self.degree = size
+        self.size = self.count = self.degree = self.heads = size
 
     def linearise(self, v: Array) -> tuple[Array, Spectral]:
         return np.maximum(v, 0.0), Diagonal(0.5 + 0.5 * np.sign(v))

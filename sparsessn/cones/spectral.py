@@ -58,11 +58,17 @@ class Spectral(ABC):
         """B·(one block)·Bᵀ, as a dense matrix. For `Form.OPAQUE` only."""
         raise NotImplementedError
 
-    def compact(self) -> tuple[Indices | None, "Spectral"]:
-        """A faster stand-in for CG: the rows outside which the operator is zero, or None for all,
-        and the operator on those rows in single precision.
-        """
-        return None, self
+    def take(self, cones: Indices) -> "Spectral":
+        """The operator on some of the cones, but not all, in the layout of `Batch.take`."""
+        raise NotImplementedError
+
+    def plus_heads(self, amounts: Array) -> "Spectral":
+        """The sum with a diagonal matrix that is zero outside the rows of `Batch.heads`."""
+        raise NotImplementedError
+
+    def single(self) -> "Spectral":
+        """The operator in single precision, where that makes its product faster."""
+        return self
 
 
 class Diagonal(Spectral):
@@ -89,9 +95,14 @@ class Diagonal(Spectral):
     def inverse(self) -> "Diagonal":
         return Diagonal(1 / np.maximum(self.values, _LEAST))
 
-    def compact(self) -> tuple[Indices, Spectral]:
-        rows = np.flatnonzero(self.values)
-        return rows, Diagonal(self.values[rows].astype(np.float32))
+    def take(self, cones: Indices) -> "Diagonal":
+        return Diagonal(self.values[cones])
+
+    def plus_heads(self, amounts: Array) -> "Diagonal":
+        return self.shift(amounts)
+
+    def single(self) -> "Diagonal":
+        return Diagonal(self.values.astype(np.float32))
 
 
 def join(pieces: Sequence[Array]) -> Array:
@@ -136,12 +147,5 @@ class BlockSpectral:
     def inverse(self) -> "BlockSpectral":
         return BlockSpectral([part.inverse() for part in self.parts], self.slices)
 
-    def compact(self) -> tuple[Indices, "BlockSpectral"]:
-        kept, parts = [], []
-        for part, rows in zip(self.parts, self.slices, strict=True):
-            own, compact = part.compact()
-            if own is None or len(own):
-                kept.append(np.arange(rows.start, rows.stop) if own is None else rows.start + own)
-                parts.append(compact)
-        slices = consecutive(map(len, kept))
-        return join(kept).astype(np.intp, copy=False), BlockSpectral(parts, slices)
+    def single(self) -> "BlockSpectral":
+        return BlockSpectral([part.single() for part in self.parts], self.slices)

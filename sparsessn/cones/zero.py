@@ -35,7 +35,7 @@ class ZeroBatch(Batch):
     """All the equalities of a problem."""
 
     def __init__(self, size: int) -> None:
-        self.size = self.count = size
+        self.size = self.count = self.heads = size
 
     def linearise(self, v: Array) -> tuple[Array, Spectral]:
         return v.copy(), Diagonal(np.ones(self.size))

@@ -100,6 +100,7 @@ class Attempts(NamedTuple):
 
     def _once(self, chain: Chain, start: Start) -> Ending:
         run, (m, n) = self.run, chain.scaled.blocks.A.shape
+        run.log.presolved(chain.original, chain.scaled.blocks)
         work = Workspace(True, run.meter, self.direct, preconditioning(run.settings, chain))
         run.start(
             ConicJudge(chain), *(chain.forward(*start) if start else (np.zeros(n), np.zeros(m)))

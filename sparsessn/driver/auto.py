@@ -1,10 +1,12 @@
 """The strategy: which phases run, in which order, and why. `phases.py` says how each one stops."""
 
-import math
+from dataclasses import replace
 
-from sparsessn.driver.cost import expensive_jacobian, krylov_budget
-from sparsessn.driver.phases import Phases
+from sparsessn.driver.cost import Costs
+from sparsessn.driver.phases import Phases, until_converged
+from sparsessn.driver.race import race
 from sparsessn.errors import InputError
+from sparsessn.linalg.factors.base import TooLargeError
 
 # Up to this many inequalities and cones, Newton's method has few kinks to cross from a cold start.
 _FEW_CONES = 2
@@ -13,44 +15,61 @@ _FEW_CONES = 2
 def drive(phases: Phases) -> None:
     """Run the method that the caller names, or `auto`, from the run's best point."""
     run, program, settings = phases.run, phases.program, phases.run.settings
-    if settings.linear_solver == "direct" and not program.blocks.explicit:
-        raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
     if settings.method in ("barrier", "smoothing") and program.cone.algebra is None:
         raise InputError(f"method={settings.method!r} works only with symmetric and circular cones")
+    if settings.linear_solver == "direct" and not program.blocks.explicit:
+        raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
     if phases.warm and run.converged_by_row():
         return
-    budget = krylov_budget(settings, phases.work, program.blocks)
-    if settings.method == "auto":
-        auto(phases, budget)
-    else:
-        phases.using(factoring=not budget).named(settings.method)
+    strategy = auto if settings.method == "auto" else _named
+    try:
+        strategy(phases, Costs(settings, phases.work, program.blocks))
+    except TooLargeError as error:
+        if settings.linear_solver == "direct":
+            raise InputError(f"linear_solver='direct' cannot be used: {error}") from None
+        run.log.note(f"{error}; going on with Krylov solves")
+        iterative = replace(settings, linear_solver="iterative")
+        strategy(phases, Costs(iterative, phases.work, program.blocks))
 
 
-def auto(phases: Phases, budget: float) -> None:
-    """`budget` is the number of Krylov steps to spend before anything is factored."""
-    run, cone = phases.run, phases.program.cone
+def auto(phases: Phases, costs: Costs) -> None:
+    """Newton–Krylov where a factor is expensive; and where not, the barrier method and a polish."""
+    run, cone, state = phases.run, phases.program.cone, None
     factored, iterative = phases.using(factoring=True), phases.using(factoring=False)
-
-    def affordable(share: float) -> bool:
-        return not expensive_jacobian(run.settings, phases.work, phases.program.blocks, share)
-
-    # A factor is expensive: Newton–Krylov, until it has solved the problem or spent its budget.
-    if budget:
-        iterative.augmented_lagrangian(budget)
-        if run.solved or math.isinf(budget):
+    # A factor is expensive: the Krylov methods race, until one wins or the factor is cheaper.
+    if not costs.factor_is_cheap():
+        run.log.note(costs.summary())
+        state = race(iterative, costs)
+        if run.solved or not costs.can_factor():
             return
     # The start is warm, or there are few kinks: Newton steps, for as long as they contract.
     elif phases.warm or len(cone.dims) - cone.equalities <= _FEW_CONES:
-        if affordable(0.1):
+        if not costs.expensive_jacobian(0.1):
             factored.opening()
         if run.converged_by_row():
             return
+    polishing = not costs.expensive_jacobian()
     # The cones are symmetric: the barrier method, until it or a polish on the way converges.
     if cone.algebra is not None and not run.converged:
-        factored.barrier(lambda _: run.converged, polishing=affordable(1))
+        factored.barrier(lambda _: run.converged, state, polishing=polishing)
     # The point is lacking, or its active set is clear: Newton steps, while each gains a digit.
-    if affordable(1) and factored.worth_polishing():
+    if polishing and factored.worth_polishing():
         factored.polish()
     # Nothing else is left: the augmented Lagrangian, until it converges or stagnates.
     if not run.solved:
-        phases.using(factoring=affordable(1)).augmented_lagrangian()
+        run.log.note(f"augmented_lagrangian: {run.reason}")
+        phases.using(factoring=polishing).named("augmented_lagrangian")
+
+
+def _named(phases: Phases, costs: Costs) -> None:
+    """One method. Only the barrier method can change its linear solver on the way."""
+    run, name, state = phases.run, phases.run.settings.method, None
+    if name != "barrier":
+        phases.using(factoring=costs.factor_suits_jacobians()).named(name)
+        return
+    if not costs.factor_is_cheap():
+        run.log.note(costs.summary())
+        state = race(phases.using(factoring=False), costs)
+        if run.solved or not costs.can_factor():
+            return
+    phases.using(factoring=True).barrier(until_converged(run), state)

@@ -38,7 +38,7 @@ def seek_ray(program: ScaledProgram, work: Workspace) -> Iterates:
         A = as_map(stacked, small=isinstance(A, DenseMap))
         cone = Product(extra + cone.equalities, cone.inequalities, cone.others)
     question = ScaledProgram(Blocks(None, A, cone), program.q, np.zeros(cone.size))
-    for x, y, step, rays, diverging in barrier(question, work):
+    for x, y, step, rays, diverging, _ in barrier(question, work):
         yield Iterate(x, y[extra:], step, rays and (rays[0], rays[1][extra:]), diverging)
         if largest(program.q + A.rdot(y)) <= _SOLVED:
             break

@@ -1,62 +1,132 @@
-"""Which linear algebra and which methods a problem can afford.
+"""The cost model: what a step would take with a factor, and what with Krylov solves.
 
-Every choice rests on counts of operations, never on the clock, so that runs repeat exactly.
+Costs are counts of operations, never seconds, so that runs repeat exactly. Their natural scale is
+the `unit`: one product with the Newton system.
 """
 
 import math
+from functools import cached_property
 
 from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import NARROW
+from sparsessn.linalg.factors.analyses import fastest_rates
+from sparsessn.linalg.factors.base import TooLargeError
+from sparsessn.linalg.factors.cost import LAPACK, Fill
+from sparsessn.linalg.maps import DenseMap
 from sparsessn.linalg.memory import fits_in_memory, require_memory
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
 from sparsessn.systems.workspace import Workspace
 
-# The `Survey.cost` from which CG goes first: on a strongly convex problem with no equalities,
-# where it is well conditioned, and on any other.
-_EXPENSIVE_IF_BENIGN, _EXPENSIVE = 400, 3e5
-# CG may spend this many steps for each unit of that cost before the barrier method takes over.
-_KRYLOV_BUDGET = 10
-# With this many constraints on a semidefinite block CG goes first too, for this many steps.
-_MANY_IF_CURVED, _MANY_CONSTRAINTS, _SEMIDEFINITE_BUDGET = 600, 4000, 20_000
+# Operations that the interpreter takes for one product, and for one Newton step of any kind.
+_PER_PRODUCT, _PER_STEP = 3e4, 5e5
+# Products that a step takes besides its linear solves, and the fewest that its Krylov solves do.
+_OVERHEAD, _LEAST_KRYLOV = 8, 30
+# Solves with each factor.
+_SOLVES = 5
+# The guess from a separator is often this many times too large.
+_UNCERTAINTY = 4.0
+# Ordering takes these operations for each entry of the data, and this share of a factorisation's.
+_PER_ENTRY, _ORDERING = 300, 0.1
+# Numbers held for each entry of a semidefinite block's Schur complement, while it is assembled.
+_DENSE_COPIES = 20
 # Operations on the Schur complement of semidefinite blocks that are too many for a polishing step.
 _EXPENSIVE_GRAM = 1e9
-# A factor holds about this many entries for each entry of its largest dense block.
-_FACTOR_SIZE = 10
+# A method that cannot race takes Krylov solves if a factor costs this many products.
+_EXPENSIVE = 1000
 
 
-def krylov_budget(settings: Settings, work: Workspace, blocks: Blocks) -> float:
-    """The Krylov steps to spend before factoring: none, some, or with no limit."""
-    if settings.iterative or not blocks.explicit:
-        return math.inf
-    if sum(blocks.A.shape) < _EXPENSIVE_IF_BENIGN:
-        return 0
-    survey = work.direct.survey(blocks)
-    order = max(survey.separator, survey.schur_order)
-    if settings.linear_solver == "direct":
-        require_memory(order**2 / 4, "linear_solver='direct' on this problem")
-        return 0
-    if not fits_in_memory(_FACTOR_SIZE * order**2):
-        return math.inf
-    if settings.method not in ("auto", "barrier") and expensive_jacobian(
-        settings, work, blocks, 10
-    ):
-        return math.inf
-    if settings.method not in ("auto", "augmented_lagrangian"):
-        return 0
-    curved = blocks.hessian_diagonal().all()
-    if survey.schur_order > (_MANY_IF_CURVED if curved else _MANY_CONSTRAINTS):
-        return _SEMIDEFINITE_BUDGET
-    benign = curved and not blocks.cone.equalities
-    expensive = survey.cost >= (_EXPENSIVE_IF_BENIGN if benign else _EXPENSIVE)
-    return _KRYLOV_BUDGET * survey.cost if expensive else 0
+class Costs:
+    """The costs of one program."""
 
+    def __init__(self, settings: Settings, work: Workspace, blocks: Blocks) -> None:
+        self._settings, self._work, self._blocks = settings, work, blocks
+        P, A, cone = blocks
+        cones = 3 * sum(batch.operations for batch in cone.others)
+        self.unit = 2 * A.operations + (P.operations if P else 0) + cones + _PER_PRODUCT
+        self.overhead = _OVERHEAD * self.unit + _PER_STEP
+        """Of any step, besides its linear solves."""
+        self._analysed: float | None = None
+        if settings.iterative or not blocks.explicit:
+            self._analysed = math.inf
 
-def expensive_jacobian(
-    settings: Settings, work: Workspace, blocks: Blocks, share: float = 1.0
-) -> bool:
-    """Whether factoring costs far more with a projection's Jacobian than with the barrier's D."""
-    opaque = any(batch.form(NARROW) is Form.OPAQUE for batch in blocks.cone.others)
-    if settings.linear_solver == "direct" or not opaque or blocks.cone.algebra is None:
-        return False
-    return work.direct.survey(blocks).gram_flops > share * _EXPENSIVE_GRAM
+    @cached_property
+    def _guess(self) -> float:
+        """From a separator, which a search finds in linear time."""
+        survey = self._work.direct.survey(self._blocks)
+        sparse = Fill.guessed(
+            min(self._blocks.A.shape) + survey.separator, survey.data_entries, survey.separator
+        )
+        dense = Fill.dense(survey.schur_order)
+        if self._settings.linear_solver == "direct":
+            floats = max(survey.separator, survey.schur_order) ** 2 / 4
+            require_memory(floats, "linear_solver='direct' on this problem")
+        if not fits_in_memory(_DENSE_COPIES * dense.entries):
+            return math.inf
+        return fastest_rates(sparse, definite=True).step(sparse) + LAPACK.step(dense)
+
+    def analysis(self) -> float:
+        """What it would take to make the estimate exact; infinite if it is already."""
+        if self._analysed is not None:
+            return math.inf
+        return _PER_ENTRY * self._blocks.entries + _ORDERING * self._guess
+
+    def factored_step(self) -> float:
+        """A low estimate, until `analyse` has made it exact. Infinite if no factor can be had."""
+        cost = self._guess / _UNCERTAINTY if self._analysed is None else self._analysed
+        return cost + self.overhead if self._work.meter.has_time_for(cost) else math.inf
+
+    def analyse(self) -> bool:
+        """Order the system, unless that has been done. Returns whether the estimate is new."""
+        if self._analysed is not None:
+            return False
+        analysis, self._analysed = self.analysis(), math.inf
+        if analysis < math.inf and self._work.meter.has_time_for(analysis):
+            try:
+                cost = self._work.direct.analyse(self._blocks)
+                self._analysed = cost.factor + _SOLVES * cost.solve
+            except TooLargeError as error:
+                self._work.meter.note(str(error))
+        return True
+
+    def summary(self) -> str:
+        """Why the solve begins with Krylov steps, for the log."""
+        if self._settings.iterative or not self._blocks.explicit:
+            cause = "it is ruled out" if self._blocks.explicit else "the data are operators"
+            return f"no factor: {cause}"
+        if (step := self.factored_step()) == math.inf:
+            return "no factor: it would not fit in the memory or the time"
+        return f"Krylov first: a factored step would cost {step / self.unit:,.0f} products or more"
+
+    def can_factor(self) -> bool:
+        self.analyse()
+        return self.factored_step() < math.inf
+
+    def factor_is_cheap(self, products: float = 0.0) -> bool:
+        """Whether to factor with no trial of Krylov solves that cost at least `products`."""
+        if self._settings.linear_solver == "direct":
+            self._work.meter.require_time(self.analysis() if self._guess < math.inf else 0)
+            return True
+        if self._analysed is None and isinstance(self._blocks.A, DenseMap):
+            return True
+        if self._analysed == math.inf:
+            return False
+        # A product carries news only to its neighbours, so a long graph needs that many more.
+        survey = self._work.direct.survey(self._blocks)
+        length = min(self._blocks.A.shape) / max(survey.separator, survey.schur_order, 1)
+        krylov = self.overhead + 2 * _PER_STEP + max(products, _LEAST_KRYLOV + length) * self.unit
+        if self.factored_step() <= krylov:
+            self.analyse()
+        return self.factored_step() <= krylov
+
+    def factor_suits_jacobians(self) -> bool:
+        """For a method that was named, or a derivative: these take one way from start to end."""
+        return self.factor_is_cheap(_EXPENSIVE) and not self.expensive_jacobian(10)
+
+    def expensive_jacobian(self, share: float = 1.0) -> bool:
+        """Whether a factor costs far more with a projection's Jacobian than with the barrier's."""
+        cone = self._blocks.cone
+        opaque = any(batch.form(NARROW) is Form.OPAQUE for batch in cone.others)
+        if self._settings.linear_solver == "direct" or not opaque or cone.algebra is None:
+            return False
+        return self._work.direct.survey(self._blocks).gram_flops > share * _EXPENSIVE_GRAM

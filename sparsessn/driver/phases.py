@@ -9,8 +9,9 @@ from sparsessn.driver.certificates import seek_infeasibility, seek_ray
 from sparsessn.driver.run import EXACT, Outcome, Run, Until
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
-from sparsessn.methods.barrier import barrier
+from sparsessn.methods.barrier import barrier, centred_start
 from sparsessn.methods.equations import ProjectionResidual
+from sparsessn.methods.homogeneous import State
 from sparsessn.methods.iterate import Iterates, stagnant
 from sparsessn.methods.newton import full_steps, newton
 from sparsessn.methods.smoothing import smoothing
@@ -19,8 +20,9 @@ from sparsessn.systems.workspace import Workspace
 
 # Steps that an opening may take without halving its best error.
 _PATIENCE = 2
-# The same for a warm barrier, which is jammed if its start was too near the boundary.
-_WARM_BARRIER_PATIENCE = 4
+# The same for a warm barrier, which is jammed if its start was too near the boundary,
+# and for one that Krylov solves have begun.
+_WARM_BARRIER_PATIENCE, _RESUMED_PATIENCE = 4, 15
 # A warm step that multiplies the error by this has guessed an inconsistent active set.
 _LOST = 100.0
 # A warm barrier starts at this multiple of the mean residual as μ, if that is below the bound.
@@ -28,7 +30,7 @@ _LOST = 100.0
 _WARM_MU, _MOST_MU = 2.0, 0.1
 # A polish is tried from this error on. If the solution is regular, two Newton steps then do more
 # than three of the barrier's; if not, the first one shows it.
-_HANDOVER = 1e-5
+HANDOVER = 1e-5
 # ‖H‖ beyond this multiple of the KKT error shows a degenerate solution.
 _DISTINCT = 1e3
 # Further steps that a method may take for the sake of one row, once the norms have converged.
@@ -48,63 +50,61 @@ class Phases:
         return replace(self, work=self.work.using(factoring=factoring))
 
     def named(self, name: str) -> Outcome:
-        """One method, to the end."""
-        run = self.run
-        if name == "barrier":
-            return self.barrier(until_converged(run))
-        if name == "augmented_lagrangian":
-            return self.augmented_lagrangian()
-        start = self._residual(cold=not self.warm)
-        if name == "smoothing":
-            return run.follow(
-                name, smoothing(self.program, self.work, start.z), until_converged(run)
-            )
-        return run.follow(name, newton(start), until_converged(run, every_row=True))
-
-    def augmented_lagrangian(self, budget: float = math.inf) -> Outcome:
-        """Until it converges, or the solve has taken `budget` Krylov steps."""
-        run, converged = self.run, until_converged(self.run)
-        method = augmented_lagrangian(self.program, self.work, *run.best_iterate[:2])
-        return run.follow(
-            "augmented_lagrangian",
-            method,
-            lambda errors: converged(errors) or run.meter.krylov_steps > budget,
-        )
-
-    def barrier(self, until: Until, *, polishing: bool = False) -> Outcome:
-        """From the best point if that is near, then cold, then in search of a certificate."""
+        """Newton's method, smoothing or the augmented Lagrangian, to the end."""
         run, program, work = self.run, self.program, self.work
-        outcome = Outcome([], False)
-        if self.warm:
-            residual = self._residual()
-            mu = _WARM_MU * norm(residual.value) / math.sqrt(len(residual.z))
-            if mu <= _MOST_MU:
-                outcome = self._central_path(
-                    barrier(program, work, residual.z, mu),
-                    lambda errors: until(errors) or stagnant(errors, _WARM_BARRIER_PATIENCE),
-                    polishing,
-                )
-        if not run.converged or not self.warm:
+        if name == "augmented_lagrangian":
+            method = augmented_lagrangian(program, work, *run.best_iterate[:2])
+        else:
+            start = self.residual(cold=not self.warm)
+            method = newton(start) if name == "newton" else smoothing(program, work, start.z)
+        return run.follow(name, method, until_converged(run, every_row=name == "newton"))
+
+    def warm_state(self) -> State | None:
+        """The centred point beside the best one, if the start was warm and that is near."""
+        if not self.warm:
+            return None
+        residual = self.residual()
+        mu = _WARM_MU * norm(residual.value) / math.sqrt(len(residual.z))
+        return centred_start(self.program, residual.z, mu) if mu <= _MOST_MU else None
+
+    def barrier(self, until: Until, state: State | None, *, polishing: bool = False) -> Outcome:
+        """From the state or a near point, then cold, then in search of a certificate."""
+        run, program, work = self.run, self.program, self.work
+        outcome = None
+        if state := state or self.warm_state():
+            patience = _WARM_BARRIER_PATIENCE if self.warm else _RESUMED_PATIENCE
+            outcome = self._central_path(
+                barrier(program, work, state),
+                lambda errors: until(errors) or stagnant(errors, patience),
+                polishing,
+            )
+        if outcome is None or not run.converged:
+            run.log.note(
+                f"barrier: from a cold start{', as the last one has jammed' * bool(state)}"
+            )
             outcome = self._central_path(barrier(program, work), until, polishing)
         if outcome.diverging and program.blocks.explicit:
+            run.log.note("barrier: it diverges, so two linear problems look for a certificate")
             for question in seek_infeasibility, seek_ray:
                 run.follow("barrier", question(program, work), lambda _: run.converged)
         return outcome
 
     def _central_path(self, method: Iterates, until: Until, polishing: bool) -> Outcome:
         def near(errors: list[float]) -> bool:
-            return polishing and bool(errors) and errors[-1] <= _HANDOVER
+            return polishing and bool(errors) and errors[-1] <= HANDOVER
 
         outcome = self.run.follow("barrier", method, lambda errors: until(errors) or near(errors))
         if near(outcome.errors):
             outcome = self.polish()
             if not self.run.converged:
+                self.run.log.note("barrier: the polish has not converged")
                 outcome = self.run.follow("barrier", method, until)
         return outcome
 
     def opening(self) -> Outcome:
         """Full Newton steps for as long as they contract."""
         run, warm = self.run, self.warm
+        run.log.note(f"newton: {'the start is warm' if warm else 'there are few cones'}")
         first = run.best.strict if warm else math.inf
 
         def until(steps: list[float]) -> bool:
@@ -113,7 +113,7 @@ class Phases:
             idle = stagnant(errors, _PATIENCE)
             return (run.converged and bool(steps)) or idle or lost
 
-        return run.follow("newton", full_steps(self._residual(cold=not warm)), until)
+        return run.follow("newton", full_steps(self.residual(cold=not warm)), until)
 
     def worth_polishing(self) -> bool:
         """Whether the point is lacking, or ‖H‖ shows that the active set has become clear."""
@@ -122,11 +122,12 @@ class Phases:
             return True
         if run.history and run.history[-1].method == "newton":
             return False
-        return EXACT < largest(self._residual().value) <= _DISTINCT * run.best.strict
+        return EXACT < largest(self.residual().value) <= _DISTINCT * run.best.strict
 
     def polish(self) -> Outcome:
         """Newton steps from the best point. On a degenerate problem they fail, and it is kept."""
         run, before, tol = self.run, self.run.best.strict, self.run.settings.tol
+        run.log.note("newton: polishing, since the point is near a solution")
 
         def until(errors: list[float]) -> bool:
             if not errors:
@@ -137,9 +138,9 @@ class Phases:
             done = errors[-1] <= tol and run.converged_by_row()
             return done or lost or slow
 
-        return run.follow("newton", full_steps(self._residual()), until)
+        return run.follow("newton", full_steps(self.residual()), until)
 
-    def _residual(self, *, cold: bool = False) -> ProjectionResidual:
+    def residual(self, *, cold: bool = False) -> ProjectionResidual:
         """H at the best point, or at the origin of (x, λ)."""
         x, y = self.run.best_iterate[:2]
         if cold:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsessn.driver.log import report
+from sparsessn.driver.log import Log
 from sparsessn.driver.termination import Judge
 from sparsessn.linalg.types import Array
 from sparsessn.methods.iterate import Iterate, Iterates
@@ -50,6 +50,9 @@ class Outcome(NamedTuple):
     errors: list[float]
     diverging: bool
     """Whether the method was heading for a certificate."""
+    last: Iterate | None = None
+    ended: bool = False
+    """Whether the method gave up, and did not meet the condition."""
 
 
 class _CallbackError(Exception):
@@ -61,7 +64,8 @@ class Run:
 
     def __init__(self, settings: Settings, began: float) -> None:
         self.settings, self.began = settings, began
-        self.meter = Meter(began + settings.seconds)
+        self.log = Log(settings.verbose)
+        self.meter = Meter(began, settings.seconds, self.log.note)
         self.history: list[Iteration] = []
         self.timings: dict[str, float] = defaultdict(float)
         self.reason = "no step was taken"
@@ -103,14 +107,14 @@ class Run:
     def follow(self, name: str, method: Iterates, until: Until) -> Outcome:
         """Take a method's iterates until the condition holds or the method ends."""
         errors: list[float] = []
-        diverging, entered = False, time.perf_counter()
+        iterate, diverging, entered = None, False, time.perf_counter()
         try:
             while not until(errors):
                 self._check_limits()
                 iterate = next(method)
                 errors.append(self._record(name, iterate))
                 diverging |= iterate.diverging
-            return Outcome(errors, False)
+            return Outcome(errors, False, iterate)
         except StopIteration as end:
             self.reason = end.value
         except (ArithmeticError, np.linalg.LinAlgError) as error:
@@ -120,19 +124,19 @@ class Run:
         diverging = diverging and not self.converged
         if diverging:  # A problem that barely has no solution has near ones.
             self._reduced_accuracy = 1.0
-        return Outcome(errors, diverging)
+        return Outcome(errors, diverging, iterate, ended=True)
 
     def guarded(self, drive: Callable[[], str | None]) -> Ending:
         """Call `drive`, which may return a reason. A solved problem is solved however it ended."""
         try:
-            stop = StopError(Status.STALLED, drive() or self.reason)
+            with self.log.heartbeat():
+                stop = StopError(Status.STALLED, drive() or self.reason)
         except StopError as error:
             stop = error
         except _CallbackError as carrier:
             raise carrier.args[0] from carrier.args[0].__cause__
-        except OutOfTimeError:
-            limit = self.settings.seconds
-            stop = StopError(Status.TIME_LIMIT, f"the time limit of {limit:g} s was reached")
+        except OutOfTimeError as error:
+            stop = StopError(Status.TIME_LIMIT, str(error))
         except KeyboardInterrupt:
             stop = StopError(Status.INTERRUPTED, "interrupted from the keyboard")
         if self.solved and stop.certificate is None:
@@ -161,8 +165,7 @@ class Run:
         number, seconds = len(self.history) + 1, time.perf_counter() - self.began
         line = Iteration(number, name, point.objective, point.residuals, step, krylov, seconds)
         self.history.append(line)
-        if self.settings.verbose:
-            report(line)
+        self.log.report(line)
         try:
             stop = self.settings.callback is not None and self.settings.callback(line)
         except Exception as error:

@@ -44,6 +44,7 @@ def solve(
     *,
     preconditioner: str | Callable[..., Any] = "auto",
     barrier: str = "log",
+    threads: int | None = None,
 ) -> Result:
     """Solve a conic program, or find a local minimiser of a nonlinear one.
 
@@ -58,19 +59,21 @@ def solve(
     max_iter : int, optional
         The most Newton systems to solve, in all phases. 2,000 by default.
     time_limit : float, optional
-        In seconds. It is checked between Krylov steps, but not within a factorisation.
+        In seconds. A factorisation that could not finish in time is not started.
     warm_start : Result or (x, y), optional
         A point near the solution. y may be None.
     callback : callable, optional
         Called with each `Iteration`. If it returns true, the solve ends as `interrupted`.
     verbose : bool
-        Print a line for each iteration to standard error.
+        Print the sizes, each choice with its reason, and each iteration to standard error.
     preconditioner : {"auto", "jacobi", "multigrid"} or callable
         Anything but "auto" implies iterative solves. A callable gets the `LinearOperator`
         P + diag(shift) + AᵀΘA and returns a definite approximate inverse. For a conic program
         this is in the caller's variables, with attributes `shift` and `weights` (Θ, by rows).
     barrier : {"log", "entropy", "power", "modified_log"}
         For a `NonlinearProgram`, the barrier −log s, s log s − s, −2√s or s − log s.
+    threads : int, optional
+        The most threads to use; by default, the cores that this process may use.
 
     Returns
     -------
@@ -97,6 +100,7 @@ def solve(
         "verbose": verbose,
         "preconditioner": preconditioner,
         "barrier": barrier,
+        "threads": threads,
     }
     if isinstance(problem, NonlinearProgram):
         from sparsessn.driver.nonlinear.auto import solve_nonlinear
@@ -155,10 +159,18 @@ class Solver:
         task = f"a solve with {n:,} variables and {m:,} rows"
         if self._chain is None:
             require_memory(_LEAST_VECTORS * (m + n), task)
-        cholmod()  # Loads its BLAS, so that the next line pins it too.
-        with self._lock, within_memory(task), threads_for(m + n), np.errstate(all="ignore"):
+        cholmod()  # Loads its BLAS, so that its threads are held too.
+        run = Run(self._settings, began)
+        threads = threads_for(m + n, self._settings.threads)
+        with (
+            self._lock,
+            within_memory(task),
+            threads,
+            np.errstate(all="ignore"),
+            run.log.heartbeat(),
+        ):
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
-            chain, run = self._current_chain(), Run(self._settings, began)
+            chain = self._current_chain(run)
             self._direct.reset()
             ending = Attempts(run, self._direct).solve(chain, start)
             result = result_of(run, ending, chain.original)
@@ -166,11 +178,14 @@ class Solver:
                 self._last = (result.x.copy(), result.y.copy())
             return result
 
-    def _current_chain(self) -> Chain:
+    def _current_chain(self, run: Run) -> Chain:
         chain = self._chain
-        if chain is None or chain.original.problem is not self._problem:
-            # A caller's preconditioner is for the caller's variables, so none may be removed.
-            options = Options(far_bounds=True, presolve=not callable(self._settings.preconditioner))
-            original = Original(self._problem, chain.original if chain else None)
-            self._chain = chain = Chain(original, options, chain)
-        return chain
+        if chain is not None and chain.original.problem is self._problem:
+            run.log.problem(chain.original)
+            return chain
+        original = Original(self._problem, chain.original if chain else None)
+        run.log.problem(original)
+        # A caller's preconditioner is for the caller's variables, so none may be removed.
+        options = Options(far_bounds=True, presolve=not callable(self._settings.preconditioner))
+        self._chain = Chain(original, options, chain)
+        return self._chain

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk
 
 from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.base import Cost
 from sparsessn.linalg.factors.lapack import DenseCholesky
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.normal import NormalMatrix, Pattern, SymmetricFill
@@ -44,6 +45,14 @@ class BorderedFactor:
         self._corner = DenseCholesky(None, len(self._border))
         self._old: tuple[Array, Array, Array] | None = None
         self._scale = 1.0
+
+    def cost(self) -> Cost:
+        """Without the products of the dense rows, which `assembly_work` counts."""
+        if not len(self._border) and self._sparse:
+            return self._sparse.factor.cost()
+        corner = self._corner.cost()
+        name, factor, solve = self._sparse.factor.cost() if self._sparse else (corner.name, 0, 0)
+        return Cost(name, factor + corner.factor + len(self._border) * solve, solve + corner.solve)
 
     def factor(self, weights: Array, added: Array) -> bool:
         """False means a breakdown."""

@@ -6,6 +6,7 @@ fair separator in linear time.
 """
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from sparsessn.linalg.types import Indices, Sparse
@@ -21,16 +22,26 @@ def separator_size(graph: Sparse, small: float) -> int:
     hubs = int(len(degrees) - ordinary.sum())
     if hubs:
         graph = graph[ordinary][:, ordinary]
-    start = _in_largest_component(graph)
-    for _ in range(2):
-        order, parents = csgraph.breadth_first_order(graph, start)
-        # The search's queue separates the nodes that it has left from those not yet seen.
-        children = np.bincount(parents[order[1:]], minlength=graph.shape[0])[order]
-        queue = int(children[: len(order) // 2].sum()) - len(order) // 2 + 1
-        if hubs + queue <= small:
-            return hubs + queue
-        start = order[-1]
-    return hubs + _cut(graph, order[: len(order) // 2], order[len(order) // 2 :])
+    order, queue = _search(graph, int(np.diff(graph.indptr).argmax()))
+    if 2 * len(order) < graph.shape[0]:
+        order, queue = _search(graph, _in_largest_component(graph))
+    if hubs + queue > small:  # A search from the rim has narrower levels.
+        order, queue = _search(graph, order[-1])
+    if hubs + queue <= small:
+        return hubs + queue
+    # In an expander the later half of a search is all boundary, and falls apart like the twigs of
+    # a tree. Only in a tree does the later part fall apart wherever it begins.
+    cut = _cut(graph, order, len(order) // 8)
+    if cut < len(order) / 32:
+        return hubs + max(cut, _cut(graph, order, len(order) // 2))
+    return hubs + max(cut, queue // 2)
+
+
+def _search(graph: Sparse, start: int) -> tuple[Indices, int]:
+    """The nodes breadth first, and the queue halfway, which parts the done from the unseen."""
+    order, parents = csgraph.breadth_first_order(graph, start)
+    children = np.bincount(parents[order[1:]], minlength=graph.shape[0])[order]
+    return order, int(children[: len(order) // 2].sum()) - len(order) // 2 + 1
 
 
 def _in_largest_component(graph: Sparse) -> int:
@@ -38,13 +49,25 @@ def _in_largest_component(graph: Sparse) -> int:
     return int((labels == np.bincount(labels).argmax()).argmax())
 
 
-def _cut(graph: Sparse, inside: Indices, outside: Indices) -> int:
-    """The fewest nodes that part the inside from the outside's largest connected piece.
+def _cut(graph: Sparse, order: Indices, first: int) -> int:
+    """The fewest nodes that part the order's first from the rest's largest connected piece.
 
     The small pieces, such as the branches of a tree, are eliminated first and cost little.
     """
-    labels = csgraph.connected_components(graph[outside][:, outside], connection="strong")[1]
-    crossing = graph[outside][:, inside]
-    crossing = crossing[labels == np.bincount(labels).argmax()]
-    touched = np.count_nonzero(np.bincount(crossing.indices))
-    return int(min(touched, np.count_nonzero(np.diff(crossing.indptr))))
+    inside = np.zeros(graph.shape[0], dtype=bool)
+    inside[order[:first]] = True
+    # With no edge leaving them, the inside's nodes are strong components of their own.
+    lengths = np.diff(graph.indptr)
+    kept = (~inside).repeat(lengths)
+    pointers = np.append(0, np.cumsum(lengths * ~inside)).astype(graph.indptr.dtype)
+    rest = sp.csr_array(
+        (graph.data[: pointers[-1]], graph.indices[kept], pointers), shape=graph.shape
+    )
+    labels = csgraph.connected_components(rest, connection="strong")[1]
+    piece = labels == np.bincount(labels[order[first:]]).argmax()
+    crossing = graph[order[:first]]
+    ends = piece[crossing.indices]
+    starts = np.arange(first).repeat(np.diff(crossing.indptr))[ends]
+    return int(
+        min(np.count_nonzero(np.bincount(side)) for side in (starts, crossing.indices[ends]))
+    )

@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dgemv
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.linalg.parallel import GRAIN
+from sparsessn.linalg.strips import Strips
 from sparsessn.linalg.types import Apply, Array, Indices, Matrix, Sparse
 
 # BLAS multiplies a dense row about eight times faster per entry than SciPy does a sparse one, and
@@ -24,6 +26,11 @@ class LinearMap(ABC):
     """A real matrix."""
 
     shape: tuple[int, int]
+
+    @property
+    def operations(self) -> float:
+        """The cost of a product, in sparse entries. Of an operator, nothing is known."""
+        return 10.0 * sum(self.shape)
 
     @abstractmethod
     def dot(self, x: Array) -> Array:
@@ -63,6 +70,15 @@ class ExplicitMap(LinearMap):
     """A matrix with known entries."""
 
     nnz: int
+
+    @property
+    def operations(self) -> float:
+        return self.nnz + sum(self.shape)
+
+    def nonzeros(self) -> int:
+        """`nnz` without the zeros that dense storage holds."""
+        M = as_sparse_map(self)
+        return int(M.sparse.nnz + np.count_nonzero(M.dense))
 
     @abstractmethod
     def tocsr(self) -> Sparse:
@@ -111,6 +127,7 @@ class SparseMap(ExplicitMap):
         self.dense_rows = dense_rows
         self.dense = np.zeros((0, self.shape[1])) if dense is None else dense
         self.nnz = sparse.nnz + self.dense.size
+        self._strips = Strips(sparse) if self.nnz - self.dense.size >= 2 * GRAIN else None
 
     @classmethod
     def of(cls, matrix: Matrix) -> "SparseMap":
@@ -128,18 +145,22 @@ class SparseMap(ExplicitMap):
         rows = np.flatnonzero(full)
         return cls(sparse, rows, _dense_rows(matrix, rows))
 
+    @property
+    def operations(self) -> float:
+        return self.sparse.nnz + _DENSE_SHARE * self.dense.size + sum(self.shape)
+
     @cached_property
     def _transpose(self) -> Sparse:
         return self.sparse.T
 
     def dot(self, x: Array) -> Array:
-        image = self.sparse @ x
+        image = self._strips.dot(x) if self._strips else self.sparse @ x
         if self.dense.size:
             image[self.dense_rows] = dgemv(1.0, self.dense.T, x, trans=1)
         return image
 
     def rdot(self, y: Array) -> Array:
-        image = self._transpose @ y
+        image = self._strips.rdot(y) if self._strips else self._transpose @ y
         if self.dense.size:
             image += dgemv(1.0, self.dense.T, y[self.dense_rows])
         return image
@@ -177,6 +198,10 @@ class SparseMap(ExplicitMap):
     def single(self) -> "SparseMap":
         """The matrix with its sparse part in single precision."""
         return self._with_entries(self.sparse.data.astype(np.float32), self.dense)
+
+    def pattern(self) -> "SparseMap":
+        """The matrix with 1 in place of each entry."""
+        return self._with_entries(np.ones(self.sparse.nnz), 1.0 * (self.dense != 0))
 
     def _diagonal(self) -> Array:
         diagonal = self.sparse.diagonal()

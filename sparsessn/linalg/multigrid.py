@@ -14,25 +14,43 @@ from sparsessn.linalg.types import Array, Sparse
 _COARSEST = 100
 # Couplings weaker than this share of the diagonal do not join an aggregate.
 _STRENGTH = 0.08
+# Forming a level may take this many products for each entry of the budget.
+_PRODUCTS = 3
 
 
 class Hierarchy:
     """Levels for a symmetric positive definite matrix."""
 
-    def __init__(self, matrix: Sparse, smooth: Array) -> None:
-        """`smooth` is a vector that the matrix nearly annihilates."""
-        self._matrices = [_for_pyamg(matrix)]
-        self._up: list[Sparse] = []
-        self._down: list[Sparse] = []
-        while (order := self._matrices[-1].shape[0]) > _COARSEST:
-            up, smooth = _prolongation(self._matrices[-1], smooth)
+    def __init__(self, matrices: list[Sparse], up: list[Sparse], down: list[Sparse]) -> None:
+        self._matrices, self._up, self._down = matrices, up, down
+        self._invert_coarsest()
+
+    @classmethod
+    def within(cls, matrix: Sparse, smooth: Array, budget: float) -> "Hierarchy | None":
+        """The levels, or None if they would pass `budget` entries, as on a random graph.
+
+        `smooth` is a vector that the matrix nearly annihilates.
+        """
+        matrices, ups, downs = [_for_pyamg(matrix)], [], []
+        while (order := matrices[-1].shape[0]) > _COARSEST:
+            up, smooth = _prolongation(matrices[-1], smooth)
             # Coarsening stalls where the matrix is nearly diagonal, and then smoothing is enough.
             if up.shape[1] > order / 1.5 or not up.nnz:
                 break
-            self._up.append(up)
-            self._down.append(_for_pyamg(up.T))
-            self._matrices.append(_for_pyamg(self._down[-1] @ (self._matrices[-1] @ up)))
-        self._invert_coarsest()
+            # Each entry of the matrix meets one row of `up` on either side.
+            spread = up.nnz / order
+            if matrices[-1].nnz * spread**2 > _PRODUCTS * budget:
+                return None
+            ups.append(up)
+            downs.append(_for_pyamg(up.T))
+            matrices.append(_for_pyamg(downs[-1] @ (matrices[-1] @ up)))
+            if sum(level.nnz for level in matrices) > budget:
+                return None
+        return cls(matrices, ups, downs)
+
+    @property
+    def entries(self) -> int:
+        return sum(matrix.nnz for matrix in self._matrices + self._up)
 
     def update(self, matrix: Sparse) -> None:
         """Take a nearby matrix. Old coarse matrices would not do: a new active set ruins them."""

@@ -14,6 +14,9 @@ from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.linalg.vectors import ranges
 
+PER_TERM = 2.0
+"""Operations in one sparse term of an assembly."""
+
 # BLAS does about this many multiplications in the time of one sparse term.
 _BLAS_ADVANTAGE = 60
 

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from sparsessn.linalg.parallel import team_of
+
 # Below this a second thread gains little, and on a busy machine it can cost a hundredfold.
 _THREADED = 1000
 
@@ -31,7 +33,7 @@ def _pools(cholmod_loaded: bool) -> list[Any]:
 
 
 @contextmanager
-def threads_for(rows_and_columns: int) -> Iterator[None]:
+def threads_for(rows_and_columns: int, threads: int | None = None) -> Iterator[None]:
     """Pin every BLAS to one thread; for a large problem, all but the one in SciPy's wheel."""
     spare_scipy = rows_and_columns >= _THREADED
     pools = [
@@ -46,7 +48,8 @@ def threads_for(rows_and_columns: int) -> Iterator[None]:
                 pool.set_num_threads(1)
             _holders[pool.filepath] += 1
     try:
-        yield
+        with team_of(threads or 2):
+            yield
     finally:
         with _lock:
             for pool in pools:

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from sparsessn.linalg.bordered import BorderedFactor
 from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.base import Cost
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.normal import Pattern, assembly_work
 from sparsessn.linalg.types import Array, Indices
@@ -48,6 +49,9 @@ class NormalSolver:
             self._columns[B.dense_rows] = B.dense[:, chosen]
             weights = weights.take(~long)
         self._base = BorderedFactor(B, weights, added, analyses)
+
+    def cost(self) -> Cost:
+        return self._base.cost()
 
     def factor(self, weights: Array, added: Array, Z: Array, signs: Array) -> bool:
         """Prepare to solve. False means a breakdown."""

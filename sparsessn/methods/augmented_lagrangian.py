@@ -17,7 +17,7 @@ import numpy as np
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.types import Array
-from sparsessn.linalg.vectors import norm
+from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.iterate import Iterate, Iterates, stagnant
 from sparsessn.methods.line_search import Trial, wolfe_search
 from sparsessn.model.scaled import Point, Program
@@ -39,10 +39,13 @@ _BOX = 1e20
 _INEXACTNESS = 1.0
 # But it may exceed the infeasibility by no more than this factor, or it would never catch up.
 _MOST_LAG = 30.0
-# CG leaves this share of the gradient.
-_FORCING = 0.05
+# As in Levenberg and Marquardt's method, the Hessian gets this multiple of the gradient's largest
+# entry. It falls after a full step, and grows after one shorter than the last figure.
+_FIRST_CAUTION, _BOLD, _CAUTIOUS, _SHORT = 0.1, 0.5, 3.0, 0.4
 # Newton steps in one round, and rounds without halving the error, before giving up.
 _MOST_STEPS, _PATIENCE = 50, 20
+# CG leaves this share of the gradient.
+_FORCING = 0.1
 
 
 class Evaluation(NamedTuple):
@@ -100,21 +103,31 @@ class Subproblem:
         room = self.program.convex and self.proximity > _LEAST_PROXIMITY
         return room and pull > 0.9 * self.infeasibility(at)
 
-    def following(self, at: Evaluation, penalty: float) -> Self:
+    def next_round(self, at: Evaluation, penalty: float) -> Self:
         """The next round's subproblem."""
         multiplier = np.clip(at.multiplier, -_BOX, _BOX)
         return replace(self, centre=at.point.x, multiplier=multiplier, penalty=penalty)
 
-    def direction(self, work: Workspace, at: Evaluation, gradient: Array, target: float) -> Array:
-        """The Newton direction, with a residual of at most `target`."""
+    def direction(self, work: Workspace, at: Evaluation, gradient: Array, damping: float) -> Array:
+        """The Newton direction, with `damping`·I added to the Hessian."""
         blocks = self.program.linearised(at.point, at.multiplier)
-        system = CondensedSystem(work, blocks, at.V.map(lambda v: self.penalty * v), self.rho)
-        return system.solve(-gradient, target).x
+        system = CondensedSystem(
+            work, blocks, at.V.map(lambda v: self.penalty * v), self.rho + damping
+        )
+        dx = system.solve(-gradient, _FORCING * norm(gradient))
+        return -gradient if dx is None else dx
 
-    def newton_step(
-        self, work: Workspace, at: Evaluation, gradient: Array, target: float
-    ) -> Trial[Evaluation] | None:
-        dx = self.direction(work, at, gradient, target)
+    def extrapolated(self, earlier: "Subproblem", at: Evaluation) -> Evaluation:
+        """The last round's final point, with its projection continued linearly into this round.
+
+        The new multiplier doubles what is left of the infeasibility, and the projection there
+        guesses the active set worse than the old one does.
+        """
+        growth = self.penalty - earlier.penalty
+        move = self.multiplier - earlier.multiplier - growth * at.point.constraint
+        return at._replace(multiplier=at.multiplier + at.V.apply(move))
+
+    def search(self, at: Evaluation, gradient: Array, dx: Array) -> Trial[Evaluation] | None:
         line = self.program.along(at.point, dx)
 
         def trial(t: float) -> Trial[Evaluation]:
@@ -134,16 +147,22 @@ def augmented_lagrangian(program: Program, work: Workspace, x: Array, y: Array) 
 def rounds(problem: Subproblem, work: Workspace) -> Iterates:
     """Alternate between minimising φ and updating the multipliers and the penalty."""
     program, infeasibility = problem.program, np.inf
+    caution, model = _FIRST_CAUTION * program.convex, None
     errors: list[float] = []
     while not stagnant(errors, _PATIENCE):
         x, y, penalty = problem.centre, problem.multiplier, problem.penalty
         at = problem.evaluate(program.at(x))
         gradient = problem.gradient(at)
         for steps in range(1, _MOST_STEPS + 1):
-            found = problem.newton_step(work, at, gradient, _FORCING * norm(gradient))
+            guess = model if steps == 1 else None
+            slope = problem.gradient(guess) if guess else gradient
+            dx = problem.direction(work, guess or at, slope, caution * largest(slope))
+            found = problem.search(at, gradient, dx)
             at, step = (found.payload, found.step) if found else (at, 0.0)
+            if not guess:
+                caution *= _BOLD if step == 1 else _CAUTIOUS if step < _SHORT else 1.0
             gradient = problem.gradient(at)
-            done = not step or problem.converged(at, gradient) or steps == _MOST_STEPS
+            done = not (step or guess) or problem.converged(at, gradient) or steps == _MOST_STEPS
             rays = (at.point.x - x, program.cone.linearise(at.multiplier - y)[0]) if done else None
             yield Iterate(at.point.x, at.multiplier, step, rays)
             if done:
@@ -157,5 +176,6 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
             )
         elif infeasibility > previous * (_ENOUGH if infeasibility > norm(gradient) else _BARELY):
             penalty = min(_GROWTH * penalty, _LARGEST_PENALTY)
-        problem = problem.following(at, penalty)
+        earlier, problem = problem, problem.next_round(at, penalty)
+        model = problem.extrapolated(earlier, at) if program.convex else None
     return "the augmented Lagrangian method stopped making progress"

@@ -22,12 +22,10 @@ _SHORT, _CORRECTORS = 0.7, 2
 _PATIENCE = 15
 
 
-def barrier(
-    program: ScaledProgram, work: Workspace, z: Array | None = None, mu: float = 1.0
-) -> Iterates:
-    """Follow the central path from z = (x, λ), or else from z = 0.
+def centred_start(program: ScaledProgram, z: Array | None = None, mu: float = 1.0) -> State:
+    """The state at z = (x, λ), or else at z = 0.
 
-    The start has y − s = λ and s ∘ y = μe, so it is exactly centred. μ = 1 suits scaled data.
+    It has y − s = λ and s ∘ y = μe, so it is exactly centred. μ = 1 suits scaled data.
     """
     cone, algebra, n = program.cone, program.cone.algebra, len(program.q)
     assert algebra is not None
@@ -37,7 +35,13 @@ def barrier(
     else:
         x, (y, s) = z[:n], (smoothed_projection(cone, v, mu**0.5)[0] for v in (z[n:], -z[n:]))
         s = s[cone.equalities :]
-    state = State(x, y, s, tau=1.0, kappa=mu)
+    return State(x, y, s, tau=1.0, kappa=mu)
+
+
+def barrier(program: ScaledProgram, work: Workspace, state: State | None = None) -> Iterates:
+    """Follow the central path from a state, or else from a cold start."""
+    algebra, state = program.cone.algebra, state or centred_start(program)
+    assert algebra is not None
     path: list[float] = []
     descent = program.unopposed_descent()
     while len(path) <= _PATIENCE or path[-1] < path[-1 - _PATIENCE] / 2:
@@ -55,7 +59,7 @@ def barrier(
         rays = (state.x, state.y) if state.kappa > state.tau else None
         if len(path) == 1 and descent.any():
             rays = descent, state.y
-        yield Iterate(state.x / state.tau, state.y / state.tau, step, rays, rays is not None)
+        yield Iterate(state.x / state.tau, state.y / state.tau, step, rays, rays is not None, state)
     return "the barrier method stopped making progress"
 
 

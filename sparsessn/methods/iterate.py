@@ -1,7 +1,7 @@
 """What a method hands to the driver after each Newton system."""
 
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sparsessn.linalg.types import Array
 
@@ -16,6 +16,8 @@ class Iterate(NamedTuple):
     """Candidates for a direction of unboundedness and for a certificate of infeasibility."""
     diverging: bool = False
     """Whether the method itself takes the problem to have no solution."""
+    state: Any = None
+    """From which the method can be resumed, with another way to solve its systems."""
 
 
 Iterates = Generator[Iterate, None, str]

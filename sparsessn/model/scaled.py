@@ -28,6 +28,11 @@ class Blocks(NamedTuple):
         """Whether the entries are known, so that a factorisation is possible."""
         return isinstance(self.A, ExplicitMap) and isinstance(self.P, ExplicitMap | None)
 
+    @property
+    def entries(self) -> float:
+        """The size of the data, which must be `explicit`."""
+        return sum(M.nnz for M in self[:2] if isinstance(M, ExplicitMap)) + sum(self.A.shape)
+
     def curvature(self, x: Array) -> Array:
         """Px."""
         return np.zeros(len(x)) if self.P is None else self.P.dot(x)

@@ -39,6 +39,7 @@ class Settings:
     callback: Callable[[Iteration], Any] | None = None
     verbose: bool = False
     barrier: str = "log"
+    threads: int | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -59,6 +60,8 @@ class Settings:
         truth_value("verbose", self.verbose)
         if self.max_iter is not None:
             whole_number("max_iter", self.max_iter, 0)
+        if self.threads is not None:
+            whole_number("threads", self.threads, 1)
         seconds_allowed(self.time_limit)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")

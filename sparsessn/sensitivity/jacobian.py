@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sparsessn.driver.cost import expensive_jacobian, krylov_budget
+from sparsessn.driver.cost import Costs
 from sparsessn.linalg.gmres import gmres
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
@@ -28,6 +28,8 @@ _TARGET, _ACCEPTED = 1e-11, 1e-7
 _GMRES_STEPS = 50
 # The one factorisation may cost this many times what a solver allows for each of its own.
 _EXPENSIVE_SHARE = 100.0
+# Without it, the polish and the first answers take about this many products.
+_PRODUCTS = 3000
 # On scaled data, a J that magnifies this much is singular to the accuracy of the point.
 _SINGULAR = 1e10
 # Newton steps polish the point while ‖H‖ is above this share of ‖z‖. Some may fail to halve it
@@ -44,12 +46,10 @@ class Sensitivity:
     def __init__(self, program: ScaledProgram, settings: Settings, x: Array, y: Array) -> None:
         self._program, self._n, self._work = program, len(x), Workspace()
         self._residual = ProjectionResidual.at(program, self._work, x, y)
-        budget = krylov_budget(settings, self._work, program.blocks)
-        expensive = budget or expensive_jacobian(
-            settings, self._work, program.blocks, _EXPENSIVE_SHARE
-        )
-        self.singular = not self._set_up(factoring=not expensive)
-        if self.singular and expensive and math.isfinite(budget):
+        costs = Costs(settings, self._work, program.blocks)
+        cheap = costs.factor_is_cheap(_PRODUCTS) and not costs.expensive_jacobian(_EXPENSIVE_SHARE)
+        self.singular = not self._set_up(factoring=cheap)
+        if self.singular and not cheap and costs.can_factor():
             self.singular = not self._set_up(factoring=True)
         self.x, self._multiplier = np.split(self._residual.z, [self._n])
 

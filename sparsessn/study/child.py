@@ -38,7 +38,7 @@ REPEAT_SECONDS = 3.0
 
 _CLAIMS = (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)
 # Our solver imports these on first use, and imports are not to be timed.
-_LAZY_IMPORTS = ("pyamg", "qdldl", "sksparse.cholmod", "threadpoolctl")
+_LAZY_IMPORTS = ("pyamg", "qdldl", "rslab", "sksparse.cholmod", "threadpoolctl")
 _PR_SET_PDEATHSIG = 1  # From <linux/prctl.h>.
 
 

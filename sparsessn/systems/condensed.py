@@ -8,109 +8,80 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import InputError
-from sparsessn.linalg.cg import KrylovResult, cg
-from sparsessn.linalg.maps import SparseMap
+from sparsessn.linalg.cg import cg
 from sparsessn.linalg.types import Apply, Array
-from sparsessn.linalg.vectors import norm
+from sparsessn.linalg.vectors import largest, norm
 from sparsessn.model.scaled import Blocks
+from sparsessn.systems.krylov.inverse import KrylovInverse
 from sparsessn.systems.workspace import Workspace
 
-# CG steps for one system, behind a factorisation and otherwise.
-_FACTORED_STEPS, _STEPS = 30, 3000
-# One run in single precision is asked to shrink the residual by no more than this.
-_SINGLE_GAIN = 1e-3
-# Below this many entries the data are in cache, and halving their size gains nothing.
-_SINGLE_ENTRIES = 50_000
+# CG steps behind a factorisation.
+_FACTORED_STEPS = 30
+# Stands for the weight 0 of an inactive row, so that D exists.
+_INACTIVE = 1e-20
 
 
 class CondensedSystem(LinearOperator):
     """The system at one iterate, with its preconditioner."""
 
     def __init__(self, work: Workspace, blocks: Blocks, weights: BlockSpectral, rho: float) -> None:
-        self.shape, self.dtype = (blocks.A.shape[1],) * 2, np.dtype(float)
-        self._work, self._blocks, self.weights, self.rho = work, blocks, weights, rho
-        self._product = _product(work, blocks, weights, rho)
-        self._precondition = self._preconditioner()
+        super().__init__(float, (blocks.A.shape[1],) * 2)
+        self._work, self.blocks, self.weights, self.rho = work, blocks, weights, rho
 
     def _matvec(self, dx: Array) -> Array:
-        return self._product(dx.ravel())
+        self._work.meter.spend(2 * self.blocks.A.operations)
+        dx, (P, A, _) = dx.ravel(), self.blocks
+        image = A.rdot(self.weights.apply(A.dot(dx)))
+        if P is not None:
+            image += P.dot(dx)
+        image += self.rho * dx
+        return image
 
     def _adjoint(self) -> "CondensedSystem":
         return self
 
-    def _preconditioner(self) -> Apply:
-        work, blocks, (m, n) = self._work, self._blocks, self._blocks.A.shape
-        if work.factoring:
-            work.direct.factor(blocks, self.weights.inverse(), self.rho)
-            return lambda r: work.direct.solve(np.concatenate((r, np.zeros(m))))[:n]
-        if callable(work.krylov.choice):
-            inverse = work.krylov.choice(self)
-            if getattr(inverse, "shape", None) != self.shape:
-                raise InputError(f"preconditioner must return an operator of shape {self.shape}")
-            return lambda r: inverse @ r
-        if work.krylov.multigrid.active:
-            return work.krylov.multigrid.preconditioner(blocks, self.weights, self.rho)
-        return work.krylov.cone_blocks(blocks).jacobi(self.weights, self.rho)
+    def callers_preconditioner(self) -> Apply | None:
+        if not callable(choice := self._work.krylov.choice):
+            return None
+        inverse = choice(self)
+        if getattr(inverse, "shape", None) != self.shape:
+            raise InputError(f"preconditioner must return an operator of shape {self.shape}")
+        return lambda r: inverse @ r
 
-    def _single_product(self) -> Apply | None:
-        """The product on the active rows and in single precision: memory traffic bounds CG."""
-        work, (P, A, cone) = self._work, self._blocks
-        if (
-            work.factoring
-            or work.krylov.multigrid.active
-            or callable(work.krylov.choice)
-            or not work.krylov.single_precision_suffices
-        ):
-            return None
-        if not isinstance(A, SparseMap) or not isinstance(P, SparseMap | None):
-            return None
-        if A.sparse.nnz < _SINGLE_ENTRIES:
-            return None
-        rows, weights = self.weights.compact()
-        blocks = Blocks(P and P.single, A.single.select(rows), cone)
-        return _product(work, blocks, weights, self.rho) if len(rows) else None
+    def solve(self, rhs: Array, target: float) -> Array | None:
+        """dx with a residual of about `target`, or None if the matrix is found to be indefinite."""
+        if self._work.factoring:
+            return self._factored(rhs, target)
+        D = self.weights.map(lambda w: 1 / (w + _INACTIVE))
+        own = self.callers_preconditioner()
+        inverse = KrylovInverse(
+            self._work, self.blocks, D, self.rho, descent=True, precondition=own
+        )
+        # An error in the second equation comes back to the first through AᵀΘ.
+        second = target / (largest(self.weights.diagonal()) or 1.0)
+        dx, _, indefinite = inverse.solve(rhs, np.zeros(self.blocks.cone.size), target, second)
+        return None if indefinite and not self._work.krylov.convex else dx
 
-    def solve(self, rhs: Array, target: float) -> KrylovResult:
-        """dx with a true residual of at most `target`, or as near as the step limit allows."""
-        work, single = self._work, self._single_product()
-        limit = _FACTORED_STEPS if work.factoring else _STEPS
-        dx, residual, size, steps, curvature = np.zeros(len(rhs)), rhs, norm(rhs), 0, None
-        while size > target and steps < limit and curvature is None:
-            unit, gain = residual / size, target / size
-            if single is None:
-                run = cg(self._product, unit, self._precondition, gain, limit - steps)
-            else:
-                gain = max(gain, _SINGLE_GAIN)
-                run = cg(single, unit.astype(np.float32), self._precondition, gain, limit - steps)
-            steps += run.steps
-            dx += size * run.x.astype(float, copy=False)
-            residual = rhs - self._product(dx)
+    def _factored(self, rhs: Array, target: float) -> Array | None:
+        direct, meter, (m, n) = self._work.direct, self._work.meter, self.blocks.A.shape
+        direct.factor(self.blocks, self.weights.inverse(), self.rho, meter)
+        if direct.indefinite and not direct.convex():
+            return None
+
+        def precondition(r: Array) -> Array:
+            return direct.solve(np.concatenate((r, np.zeros(m))))[:n]
+
+        dx, residual, size, steps = np.zeros(n), rhs, norm(rhs), 0
+        while size > target and steps < _FACTORED_STEPS:
+            run = cg(
+                self._matvec, residual / size, precondition, target / size, _FACTORED_STEPS - steps
+            )
+            steps, meter.krylov_steps = steps + run.steps, meter.krylov_steps + run.steps
+            dx += size * run.x
+            if run.negative_curvature is not None:
+                return None if direct.indefinite else dx
+            residual = rhs - self._matvec(dx)
             before, size = size, norm(residual)
-            if single is None:
-                curvature = run.negative_curvature
-                if not size < before / 2:
-                    break
-            elif run.negative_curvature is not None or not size <= 3 * before * max(
-                run.residual, gain
-            ):
-                single, work.krylov.single_precision_suffices = None, False
-            if size <= 2 * target:
+            if not 2 * target < size < before / 2:
                 break
-        work.meter.krylov_steps += steps
-        if not work.factoring:
-            work.krylov.multigrid.record(self._blocks, steps)
-        return KrylovResult(dx, size, steps, curvature)
-
-
-def _product(work: Workspace, blocks: Blocks, weights: BlockSpectral, rho: float) -> Apply:
-    P, A, _ = blocks
-
-    def product(dx: Array) -> Array:
-        work.meter.check_time()
-        image = A.rdot(weights.apply(A.dot(dx)))
-        if P is not None:
-            image += P.dot(dx)
-        image += rho * dx
-        return image
-
-    return product
+        return dx

@@ -13,12 +13,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.gmres import gmres
-from sparsessn.linalg.minres import minres
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.condensed import CondensedSystem
 from sparsessn.systems.factorisations.direct import BreakdownError
+from sparsessn.systems.krylov.inverse import KrylovInverse
 from sparsessn.systems.workspace import Workspace
 
 # GMRES keeps two vectors a step, and a factor that needs more steps is better replaced.
@@ -30,10 +30,10 @@ _INTOLERABLE, _USELESS = 10.0, 1e4
 _ROUGH = 10.0
 # From this share of its target on, a residual is used to tune the regularisation.
 _NOTICEABLE = 0.03
-# MINRES and CG need D ≻ 0; the barrier's D is 0 on equalities.
+# A Krylov solve is repeated only if its residual is this many times its target.
+_ENOUGH = 1.0
+# A caller's preconditioner needs D ≻ 0; the barrier's D is 0 on equalities.
 _LEAST_D = 1e-10
-# Steps of MINRES for each unknown, and at the most. Rounding delays it well beyond one.
-_MINRES_STEPS_EACH, _MINRES_STEPS = 10, 5000
 
 
 class SaddleSystem(LinearOperator):
@@ -44,17 +44,16 @@ class SaddleSystem(LinearOperator):
         self.shape, self.dtype = (m + self._n,) * 2, np.dtype(float)
         self._work, self._blocks, self._D, self._rho = work, blocks, D, rho
         if work.factoring:
-            work.direct.factor(blocks, D, rho)
-        elif work.krylov.choice == "auto":
-            self._precondition = work.krylov.cone_blocks(blocks).block_diagonal(
-                D.regularised(_LEAST_D), rho
-            )
+            work.direct.factor(blocks, D, rho, work.meter)
         else:
-            self._weights = D.regularised(_LEAST_D).map(np.reciprocal)
-            self._condensed = CondensedSystem(work, blocks, self._weights, rho)
+            weights = (
+                D.regularised(_LEAST_D).map(np.reciprocal) if callable(work.krylov.choice) else D
+            )
+            own = CondensedSystem(work, blocks, weights, rho).callers_preconditioner()
+            self._inverse = KrylovInverse(work, blocks, D, rho, precondition=own)
 
     def _matvec(self, z: Array) -> Array:
-        self._work.meter.check_time()
+        self._work.meter.spend(2 * self._blocks.A.operations)
         z, (P, A, _) = z.ravel(), self._blocks
         dx, dy = z[: self._n], z[self._n :]
         top, bottom = A.rdot(dy), A.dot(dx)
@@ -72,6 +71,8 @@ class SaddleSystem(LinearOperator):
         """(dx, dy) end to end. It is not checked while the factorisation has been proving good."""
         if self._work.factoring and self._work.direct.accurate:
             return self._work.direct.solve(rhs)
+        if not self._work.factoring:
+            return self._krylov(rhs, accuracy)
         return self.solve(rhs, accuracy)[0]
 
     def solve(
@@ -120,27 +121,23 @@ class SaddleSystem(LinearOperator):
 
     def _iterate(self, rhs: Array, accuracy: Accuracy, guess: Array | None) -> tuple[Array, Array]:
         """Restart the Krylov method on the true residual for as long as that helps."""
-        solution = np.zeros(len(rhs)) if guess is None else guess
-        residual = rhs if guess is None else rhs - self._matvec(guess)
-        error, before, work = accuracy.error(residual), math.inf, self._work
-        # Zero is no answer, however small the right-hand side.
-        tolerance = min(1.0, error / 10) if guess is None else 1.0
-        limit = work.meter.krylov_steps + min(_MINRES_STEPS_EACH * len(rhs), _MINRES_STEPS)
-        while tolerance < error < before / 2 and work.meter.krylov_steps < limit:
-            solution = solution + self._krylov(
-                residual, accuracy, tolerance, limit - work.meter.krylov_steps
-            )
-            residual = rhs - self._matvec(solution)
-            before, error = error, accuracy.error(residual)
-            if not math.isfinite(error):
-                raise BreakdownError("the Newton system has no solution in floating point")
+        solution = self._krylov(rhs, accuracy) if guess is None else guess
+        residual = rhs - self._matvec(solution)
+        error = accuracy.error(residual)
+        while _ENOUGH < error < math.inf:
+            refined = solution + self._krylov(residual, accuracy)
+            left = rhs - self._matvec(refined)
+            before, error = error, accuracy.error(left)
+            if error < before:
+                solution, residual = refined, left
+            if not error < before / 2:
+                break
+        if not np.isfinite(residual.sum()):
+            raise BreakdownError("the Newton system has no solution in floating point")
         return solution, residual
 
-    def _krylov(self, rhs: Array, accuracy: Accuracy, tolerance: float, steps: int) -> Array:
-        if self._work.krylov.choice == "auto":
-            result = minres(self._matvec, rhs, self._precondition, tolerance, steps, accuracy.error)
-            self._work.meter.krylov_steps += result.steps
-            return result.x
-        A, (u, v) = self._blocks.A, np.split(rhs, [self._n])
-        dx = self._condensed.solve(u + A.rdot(self._weights.apply(v)), tolerance * accuracy.first).x
-        return np.concatenate((dx, self._weights.apply(A.dot(dx) - v)))
+    def _krylov(self, rhs: Array, accuracy: Accuracy) -> Array:
+        u, v = rhs[: self._n], rhs[self._n :]
+        return np.concatenate(
+            self._inverse.solve(u, v, accuracy.first / 2, accuracy.second / 2)[:2]
+        )

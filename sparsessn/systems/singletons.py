@@ -53,8 +53,11 @@ class Singletons:
 
     def general_rows(self, A: SparseMap) -> SparseMap:
         """The general rows of A, in the variables ξ."""
-        rows, lift = A.select(self.general), self.lift
-        dense = rows.dense
+        return self.lifted(A.select(self.general))
+
+    def lifted(self, rows: SparseMap) -> SparseMap:
+        """Rows in the variables x, as rows in ξ."""
+        lift, dense = self.lift, rows.dense
         if dense.size and lift.nnz == lift.shape[0]:
             in_order = (np.diff(lift.indices) > 0).all()
             dense = (dense if in_order else dense.take(lift.indices, axis=1)) * lift.data

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import sparsessn as ssn
+from sparsessn.cones.selection import Selection
 from sparsessn.cones.semidefinite.algebra import SemidefiniteBatch
 from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.standard import StandardForm
@@ -90,9 +91,10 @@ def test_entries_and_rank_two_terms_rebuild_the_operator(operator, widest):
     assert_allclose(rebuilt, dense(operator.apply), atol=1e-9)
 
 
-def test_the_compact_operator_drops_only_zero_rows(rng):
+def test_a_selection_of_the_active_cones_drops_only_zero_rows(rng):
     V = CONE.linearise(rng.normal(size=CONE.size) - np.pad(ALGEBRA.identity, (2, 0)))[1]
-    rows, compact = V.compact()
+    active = Selection(CONE, V.diagonal() > 0)
+    rows, compact = active.rows, active.of(V).single()
     rebuilt = np.zeros((CONE.size, CONE.size))
     rebuilt[np.ix_(rows, rows)] = dense(compact.apply, len(rows))
     assert len(rows) < CONE.size

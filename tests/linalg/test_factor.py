@@ -83,7 +83,7 @@ def test_separators_tell_trees_and_grids_from_expanders():
 def test_a_multigrid_cycle_is_definite_and_clusters_the_spectrum():
     matrix = torsion(24, dimensions=2).P
     state = np.random.get_state()[1].copy()  # noqa: NPY002
-    hierarchy = Hierarchy(matrix, np.ones(576))
+    hierarchy = Hierarchy.within(matrix, np.ones(576), np.inf)
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     inverse = np.array([hierarchy.cycle(unit) for unit in np.eye(576)])
     assert_allclose(inverse, inverse.T, atol=1e-12)

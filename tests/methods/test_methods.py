@@ -1,6 +1,7 @@
 """The methods on problems with planted optima, judged by the independent check."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -131,4 +132,4 @@ class TestStoppingShort:
         result = ssn.solve(self.problem, verbose=True)
         out, log = capsys.readouterr()
         assert not out
-        assert len(log.splitlines()) == 1 + result.iterations
+        assert len(re.findall(r"(?m)^ +(?:iter|\d+)  \w", log)) == 1 + result.iterations

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator
 
 import sparsessn as ssn
-from sparsessn.driver.cost import krylov_budget
+from sparsessn.driver.cost import Costs
 from sparsessn.generators.scattered import scattered
 from sparsessn.generators.torsion import torsion
 from sparsessn.linalg.factors.analyses import Analyses
@@ -100,22 +100,22 @@ def test_jacobi_inverts_a_held_cone_exactly():
     blocks = blocks_of(ssn.ConicProgram(np.ones(230), -sp.eye_array(230), np.zeros(230), cones))
     rng, work = np.random.default_rng(0), Workspace(factoring=False)
     weights = blocks.cone.linearise(rng.normal(size=230))[1].map(lambda v: 1e4 * v + 1)
-    assert (
-        CondensedSystem(work, blocks, weights, 1e-12).solve(rng.normal(size=230), 1e-6).steps == 1
-    )
+    system, rhs = CondensedSystem(work, blocks, weights, 1e-12), rng.normal(size=230)
+    assert_allclose(system @ system.solve(rhs, 1e-6), rhs, atol=1e-6)
+    assert work.meter.krylov_steps <= 1
 
 
 def test_factors_that_fill_in_are_foreseen():
-    def budget(problem):
-        return krylov_budget(Settings(), Workspace(), blocks_of(problem))
+    def cheap(problem):
+        return Costs(Settings(), Workspace(), blocks_of(problem)).factor_is_cheap()
 
-    assert budget(scattered(3000)) > 0
-    assert budget(torsion(60, dimensions=2)) == 0
+    assert not cheap(scattered(3000))
+    assert cheap(torsion(60, dimensions=2))
 
     identity, cones = sp.eye_array(5050), [ssn.Semidefinite(100)]
     data = {"q": np.ones(5050), "A": -identity, "b": np.zeros(5050), "cones": cones}
-    assert budget(ssn.ConicProgram(**data)) == 0
-    assert budget(ssn.ConicProgram(**data, P=identity)) > 0
+    assert cheap(ssn.ConicProgram(**data))
+    assert not cheap(ssn.ConicProgram(**data, P=identity))
 
 
 def test_multigrid_needs_far_fewer_steps_and_auto_turns_to_it():

@@ -20,6 +20,7 @@ from sparsessn.methods.iterate import Iterate
 from sparsessn.methods.newton import full_steps, newton
 from sparsessn.model.optimality import Assessment
 from sparsessn.model.result import Residuals
+from sparsessn.systems.preconditioners.choice import Preconditioning
 from sparsessn.systems.workspace import Workspace
 
 # The most perturbed starts to try, and the Newton steps that follow a least-squares fit.
@@ -67,7 +68,7 @@ class Search:
 
     def __init__(self, run: Run, judge: CompletionJudge) -> None:
         self._run, self.judge, self._program = run, judge, judge.program
-        self._work = Workspace(self._program.dense, run.meter)
+        self._work = Workspace(self._program.dense, run.meter, krylov=Preconditioning(convex=False))
         self._begin(self._program.G)
 
     def explore(self, start: str, given: Array | None) -> str:

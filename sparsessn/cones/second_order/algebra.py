@@ -20,13 +20,16 @@ class SecondOrderBatch(SymmetricBatch):
     def __init__(self, segments: Segments) -> None:
         self.segments = segments
         self.size = segments.size
-        self.count = self.degree = segments.count
+        self.count = self.degree = self.heads = segments.count
 
     def linearise(self, v: Array) -> tuple[Array, Spectral]:
         return project(self.segments, v)
 
     def owners(self) -> Indices:
         return self.segments.repeat(np.arange(self.count))
+
+    def take(self, cones: Indices) -> "SecondOrderBatch":
+        return SecondOrderBatch(self.segments.take(cones))
 
     def pattern(self) -> tuple[Indices, Indices]:
         return block_pattern(self.segments)

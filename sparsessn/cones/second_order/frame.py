@@ -10,7 +10,7 @@ convergence analysis", equations (4) to (6).
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,9 @@ class Frame(NamedTuple):
     segments: Segments
     direction: Array
     """The unit tails d. A zero tail stays zero: there all three eigenvalues are equal."""
-    cos: float = ROOT_HALF
-    sin: float = ROOT_HALF
+    cos: Any = ROOT_HALF
+    sin: Any = ROOT_HALF
+    """Numbers; or, for a `TiltedSpectral`, one of each for every cone."""
 
     @classmethod
     def of(
@@ -39,6 +40,13 @@ class Frame(NamedTuple):
         radius = np.sqrt(segments.dot(tails, tails))
         direction = tails / segments.spread(np.maximum(radius, _TINY))
         return cls(segments, direction, cos, sin), radius
+
+    def take(self, cones: Indices) -> "Frame":
+        segments, direction = (
+            self.segments.take(cones),
+            self.segments.take_tails(self.direction, cones),
+        )
+        return Frame(segments, direction, *(a[cones] if np.ndim(a) else a for a in self[2:]))
 
 
 class FrameSpectral(Spectral):
@@ -83,10 +91,10 @@ class FrameSpectral(Spectral):
         return image
 
     def map(self, function: Function) -> Spectral:
-        return FrameSpectral(self.frame, function(self.values))
+        return type(self)(self.frame, function(self.values))
 
     def shift(self, diagonal: Array) -> Spectral:
-        return FrameSpectral(self.frame, self.values + diagonal[: self.frame.segments.count])
+        return type(self)(self.frame, self.values + diagonal[: self.frame.segments.count])
 
     def diagonal(self) -> Array:
         segments, (head, _, corner) = self.frame.segments, self._plane
@@ -118,16 +126,46 @@ class FrameSpectral(Spectral):
             vectors.append(segments.join(head, segments.spread(radial) * direction))
         return segments.repeat(rest), vectors[0], vectors[1]
 
-    def compact(self) -> tuple[Indices, Spectral]:
+    def take(self, cones: Indices) -> Spectral:
+        return type(self)(self.frame.take(cones), self.values[:, cones])
+
+    def plus_heads(self, amounts: Array) -> Spectral:
+        # The plane of the ray and the normal stays invariant: diagonalise its 2 × 2 block anew.
+        (head, mixed, _), (ray, normal, rest) = self._plane, self.values
+        radial = self.frame.sin**2 * ray + self.frame.cos**2 * normal
+        half = (head + amounts - radial) / 2
+        radius = np.hypot(half, mixed)
+        larger = np.maximum((head + amounts + radial) / 2 + radius, _TINY)
+        # The determinant has no cancellation, so the smaller eigenvalue keeps its digits.
+        smaller = ray * (normal / larger) + amounts * (radial / larger)
+        lead = np.maximum(radius + np.abs(half), _TINY)
+        length = np.hypot(lead, mixed)
+        cos, sin = (np.where(half >= 0, a, b) / length for a, b in ((lead, mixed), (mixed, lead)))
+        return TiltedSpectral(
+            self.frame._replace(cos=cos, sin=sin), np.array([larger, smaller, rest])
+        )
+
+    def single(self) -> Spectral:
+        segments, *arrays = self.frame
+        frame = Frame(segments, *(a.astype(np.float32) if np.ndim(a) else a for a in arrays))
+        return type(self)(frame, self.values.astype(np.float32))
+
+
+class TiltedSpectral(FrameSpectral):
+    """Each cone's frame has an angle of its own, which may be any."""
+
+    def apply(self, v: Array) -> Array:
         segments, direction, cos, sin = self.frame
-        active = self.values.max(axis=0) > 0
-        rows = np.flatnonzero(segments.repeat(active))
-        kept = type(segments)(segments.dims[active]) if len(rows) else segments
-        if len(rows):
-            padded = np.concatenate((active, direction.ravel()), dtype=np.float32)
-            direction = kept.split(padded[rows])[1]
-        values = self.values.compress(active, axis=1).astype(np.float32)
-        return rows, FrameSpectral(Frame(kept, direction, cos, sin), values)
+        ray, normal, rest = self.values
+        head, tail = segments.split(v)
+        radial = segments.dot(direction, tail)
+        on_ray, on_normal = ray * (cos * head + sin * radial), normal * (sin * head - cos * radial)
+        image = np.empty_like(v)
+        new_head, new_tail = segments.split(image)
+        np.add(cos * on_ray, sin * on_normal, out=new_head)
+        np.multiply(segments.spread(rest), tail, out=new_tail)
+        new_tail += segments.spread(sin * on_ray - cos * on_normal - rest * radial) * direction
+        return image
 
 
 def block_pattern(segments: Segments) -> tuple[Indices, Indices]:

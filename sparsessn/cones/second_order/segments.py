@@ -45,6 +45,14 @@ class Segments(ABC):
     def tail_pairs(self) -> tuple[Indices, Indices]:
         """Indices into the tails of every two entries of one cone, the earlier first."""
 
+    @abstractmethod
+    def take_tails(self, tails: Array, cones: Indices) -> Array:
+        """The tails of some cones, in the layout of `take`."""
+
+    def take(self, cones: Indices) -> "Segments":
+        """The same kind of layout, for some of the cones."""
+        return type(self)(self.dims[cones])
+
     def join(self, heads: Array, tails: Array) -> Array:
         """The vector with these heads and tails."""
         return np.concatenate((heads, tails.ravel()))
@@ -70,6 +78,9 @@ class Uniform(Segments):
 
     def spread(self, values: Array) -> Array:
         return values
+
+    def take_tails(self, tails: Array, cones: Indices) -> Array:
+        return tails.take(cones, axis=1)
 
     def rows(self, starts: Indices) -> Indices:
         return (starts + np.arange(self.dims[0])[:, None]).ravel()
@@ -97,6 +108,9 @@ class Ragged(Segments):
 
     def spread(self, values: Array) -> Array:
         return values if self.count == 1 else values.repeat(self._lengths)
+
+    def take_tails(self, tails: Array, cones: Indices) -> Array:
+        return tails[ranges(self._starts[cones], self._lengths[cones])]
 
     def rows(self, starts: Indices) -> Indices:
         return np.concatenate((starts, ranges(starts + 1, self._lengths)))

@@ -7,7 +7,7 @@ from sparsessn.cones.semidefinite.frame import CongruenceSpectral, HadamardSpect
 from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.spectral import Function, Spectral
 from sparsessn.linalg.semidefinite import adjoint
-from sparsessn.linalg.types import Array
+from sparsessn.linalg.types import Array, Indices
 
 
 class SemidefiniteBatch(SymmetricBatch):
@@ -18,6 +18,13 @@ class SemidefiniteBatch(SymmetricBatch):
         self.count = count
         self.size = count * packing.dim
         self.degree = count * packing.order
+
+    @property
+    def operations(self) -> float:
+        return 3 * self.size + self.count * self.packing.order**3 / 20
+
+    def take(self, cones: Indices) -> "SemidefiniteBatch":
+        return SemidefiniteBatch(self.packing, len(cones))
 
     def identity(self) -> Array:
         return np.tile(self.packing.pack(np.eye(self.packing.order)), self.count)

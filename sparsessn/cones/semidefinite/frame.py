@@ -51,6 +51,9 @@ class HadamardSpectral(Spectral):
     def map(self, function: Function) -> Spectral:
         return HadamardSpectral(self.packing, self.basis, function(self.values))
 
+    def take(self, cones: Indices) -> Spectral:
+        return HadamardSpectral(self.packing, self.basis[cones], self.values[cones])
+
     def shift(self, diagonal: Array) -> Spectral:
         amounts = diagonal[:: self.packing.dim, None, None]
         return HadamardSpectral(self.packing, self.basis, self.values + amounts)

@@ -6,21 +6,22 @@ Gould and Wathen, "Constraint preconditioning for indefinite linear systems".
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
-from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import InputError
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, as_map
 from sparsessn.linalg.memory import require_memory
-from sparsessn.linalg.types import Apply, Array
+from sparsessn.linalg.types import Array
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
+from sparsessn.systems.condensed import CondensedSystem
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.meter import Meter
-from sparsessn.systems.preconditioners.blocks import ConeBlocks
 from sparsessn.systems.preconditioners.choice import Preconditioning
 from sparsessn.systems.workspace import Workspace
 
@@ -35,7 +36,10 @@ def workspace_for(
     """A workspace that factors as much as it can and may, if that is not too expensive at x."""
     blocks = program.linearised(program.at(x), np.ones(program.cone.size))
     work = Workspace(
-        False, meter, Direct(indefinite=True), Preconditioning(settings.preconditioner)
+        False,
+        meter,
+        Direct(indefinite=True),
+        Preconditioning(settings.preconditioner, convex=False),
     )
     if settings.linear_solver == "direct":
         _require_factorable(work, blocks)
@@ -45,7 +49,9 @@ def workspace_for(
     if blocks.explicit:
         return work.using(factoring=_affordable(work, blocks))
     if _suits_constraint_factor(work, blocks, settings):
-        return replace(work, krylov=_ConstraintPreconditioning(work.direct))
+        return replace(
+            work, krylov=Preconditioning(partial(_constraint_factor, work), convex=False)
+        )
     return work
 
 
@@ -80,24 +86,11 @@ def _suits_constraint_factor(work: Workspace, blocks: Blocks, settings: Settings
     return isinstance(blocks.A, ExplicitMap) and _affordable(work, blocks._replace(P=None))
 
 
-class _ConstraintPreconditioning(Preconditioning):
-    def __init__(self, direct: Direct) -> None:
-        super().__init__("jacobi")
-        self._direct = direct
-
-    def cone_blocks(self, blocks: Blocks) -> ConeBlocks:
-        return _ConstraintFactor(blocks, self._direct)
-
-
-class _ConstraintFactor(ConeBlocks):
-    """Keeps all of AᵀΘA, where `ConeBlocks` keeps its block diagonal."""
-
-    def __init__(self, blocks: Blocks, direct: Direct) -> None:
-        super().__init__(blocks)
-        self._direct = direct
-
-    def jacobi(self, weights: BlockSpectral, rho: float) -> Apply:
-        (m, n), direct = self.blocks.A.shape, self._direct
-        diagonal = as_map(sp.diags_array(self.blocks.hessian_diagonal(), format="csr"))
-        direct.factor(self.blocks._replace(P=diagonal), weights.inverse(), rho)
-        return lambda r: direct.solve(np.concatenate((r, np.zeros(m))))[:n]
+def _constraint_factor(work: Workspace, system: CondensedSystem) -> LinearOperator:
+    """Keeps all of AᵀΘA, and the diagonal of the Hessian."""
+    direct, blocks, (m, n) = work.direct, system.blocks, system.blocks.A.shape
+    diagonal = as_map(sp.diags_array(blocks.hessian_diagonal(), format="csr"))
+    direct.factor(blocks._replace(P=diagonal), system.weights.inverse(), system.rho, work.meter)
+    return LinearOperator(
+        (n, n), lambda r: direct.solve(np.append(r, np.zeros(m)))[:n], dtype=float
+    )

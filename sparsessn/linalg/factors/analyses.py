@@ -1,25 +1,45 @@
 """Picks the library for a pattern, and keeps its symbolic analysis."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.factors.base import Factor, TooLargeError
 from sparsessn.linalg.factors.cholmod import Cholmod, cholmod
+from sparsessn.linalg.factors.cost import CHOLMOD, LAPACK, QDLDL, RSLAB, Fill, Rates
 from sparsessn.linalg.factors.lapack import DenseCholesky
 from sparsessn.linalg.factors.qdldl import Qdldl
+from sparsessn.linalg.factors.rslab import Rslab, rslab
+from sparsessn.linalg.fill import separator_size
+from sparsessn.linalg.memory import fits_in_memory
 from sparsessn.linalg.types import Indices, Sparse
 
-# LAPACK is faster than CHOLMOD, and than qdldl, once these shares of the triangle are filled.
-_DENSE_FOR_CHOLMOD, _DENSE_FOR_QDLDL = 0.5, 0.15
 # Up to this order LAPACK is quicker than a call to a sparse library.
 _DENSE_ORDER = 100
+# A matrix that fills this share of its triangle has a full factor, or nearly.
+_DENSE_SHARE = 0.15
+# With fewer entries than this, looking at the graph costs more than a wrong guess at its fill.
+_FEW_ENTRIES = 8000
+# A factor is thin, and gains nothing from supernodes, below this cube of its separator per column.
+_THIN = 100
+# Numbers held for each entry of a sparse factor, with its indices and work space.
+_FLOATS_PER_ENTRY = 2
+# Operations for each entry of a matrix, to find a separator and to find an ordering.
+_SEARCH, _ORDERING = 50, 200
+
+
+def fastest_rates(fill: Fill, *, definite: bool) -> Rates:
+    """Those of the installed library that suits a factor of this size."""
+    installed = [QDLDL] + [RSLAB] * bool(rslab()) + [CHOLMOD] * bool(definite and cholmod())
+    return min(installed, key=lambda rates: rates.step(fill))
 
 
 class Analyses:
     """Makes factors, and hands the last one out again if the same pattern comes back."""
 
     def __init__(self) -> None:
-        self._last: Factor | None = None
+        self._last: tuple[Sparse, Factor, Indices | None] | None = None
 
     def prepare(
         self, order: int, rows: Indices, columns: Indices, *, definite: bool
@@ -28,19 +48,77 @@ class Analyses:
 
         Places may repeat and lie in either triangle. They must include the whole diagonal.
         """
-        module = cholmod() if definite else None
-        low, high = np.minimum(rows, columns), np.maximum(rows, columns)
-        matrix, places = triangle(order, *((high, low) if module else (low, high)))
-        share = _DENSE_FOR_CHOLMOD if module else _DENSE_FOR_QDLDL
-        dense = definite and (order <= _DENSE_ORDER or matrix.nnz >= share * order**2 / 2)
-        if dense and not module:
-            matrix, places = triangle(order, high, low)
-        if self._last is None or not _same_pattern(self._last.matrix, matrix):
-            if dense:
-                self._last = DenseCholesky(matrix, order)
-            else:
-                self._last = Cholmod(matrix, module) if module else Qdldl(matrix)
-        return self._last, places
+        upper, places = triangle(order, np.minimum(rows, columns), np.maximum(rows, columns))
+        if self._last is None or not _same_pattern(self._last[0], upper):
+            self._last = upper, *_analysed(upper, definite=definite)
+        _, factor, moves = self._last
+        return factor, places if moves is None else moves[places]
+
+
+def factor_within(matrix: Sparse, entries: float) -> tuple[Factor | None, float]:
+    """A definite matrix's factor, unless it would have more entries; and the operations spent."""
+    upper = sp.csc_matrix(sp.tril(matrix, format="csr").T)
+    values, spent = upper.data, (_SEARCH + _ORDERING) * upper.nnz
+    try:
+        factor, moves = _analysed(upper, definite=True, most=entries)
+    except TooLargeError:
+        return None, _SEARCH * matrix.nnz
+    if moves is not None:
+        values = np.empty(upper.nnz)
+        values[moves] = upper.data
+    return factor if factor.factor(values) else None, spent + factor.rates.factor(factor.fill)
+
+
+def _analysed(
+    upper: Sparse, *, definite: bool, most: float = math.inf
+) -> tuple[Factor, Indices | None]:
+    """The cheapest factor, and where each entry of `upper` goes if it takes the other triangle."""
+    order, full = upper.shape[0], Fill.dense(upper.shape[0])
+    dense = definite and full.entries <= most and fits_in_memory(order**2)
+    if dense and (order <= _DENSE_ORDER or upper.nnz >= _DENSE_SHARE * full.entries):
+        lower, moves = _transposed(upper)
+        return DenseCholesky(lower, order), moves
+
+    thin, separator = (_THIN * order) ** (1 / 3), 0
+    if upper.nnz >= _FEW_ENTRIES:
+        links = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=upper.shape)
+        separator = separator_size(links + links.T, thin)
+    fill = Fill.guessed(order, upper.nnz, separator)
+    # The guess may be several times too large, so only a hopeless one is refused on it.
+    _require_room(fill._replace(entries=fill.entries / (8 if rslab() else 1)), most)
+    with_cholmod = definite and cholmod() is not None
+    if not (with_cholmod or (rslab() and separator > thin)):
+        return Qdldl(upper, fill), None
+
+    lower, moves = _transposed(upper)
+    supernodal = None
+    if (
+        rslab()
+        and separator > thin
+        and not (with_cholmod and fill.entries * 100 < most == math.inf and fill.flops < 1e10)
+    ):
+        supernodal = Rslab(lower, reused=most == math.inf)
+        _require_room(fill := supernodal.fill, most)
+    rates = fastest_rates(fill, definite=definite)
+    if dense and LAPACK.step(full) < rates.step(fill):
+        return DenseCholesky(lower, order), moves
+    if with_cholmod:
+        return Cholmod(lower, fill), moves
+    return (supernodal, moves) if supernodal and rates is RSLAB else (Qdldl(upper, fill), None)
+
+
+def _require_room(fill: Fill, most: float) -> None:
+    if fill.entries > most or not fits_in_memory(_FLOATS_PER_ENTRY * fill.entries):
+        raise TooLargeError(f"a factor with {fill.entries:.1e} entries does not fit in memory")
+
+
+def _transposed(upper: Sparse) -> tuple[Sparse, Indices]:
+    numbers = np.arange(upper.nnz, dtype=upper.indices.dtype)
+    lower = sp.csr_matrix((numbers, upper.indices, upper.indptr), shape=upper.shape).tocsc()
+    moves = np.empty_like(numbers)
+    moves[lower.data] = numbers
+    lower.data = np.ones(upper.nnz)
+    return lower, moves
 
 
 def triangle(order: int, rows: Indices, columns: Indices) -> tuple[Sparse, Indices]:

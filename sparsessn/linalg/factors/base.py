@@ -1,17 +1,43 @@
 """What every factorisation library is made to offer."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from sparsessn.linalg.factors.cost import Fill, Rates
 from sparsessn.linalg.types import Array, Sparse
+
+
+class TooLargeError(MemoryError):
+    """A factor does not fit in memory, or in a library's integers."""
+
+
+class Cost(NamedTuple):
+    """The operations in one factorisation and in one solve, and a name for the log."""
+
+    name: str
+    factor: float
+    solve: float
+
+    def of(self, matrix: str, assembly: float) -> "Cost":
+        """The cost for the named matrix, with the operations that assemble it."""
+        return Cost(f"{matrix}, by {self.name}", self.factor + assembly, self.solve)
 
 
 class Factor(ABC):
     """Factors matrices whose triangle has the pattern of `matrix`."""
 
-    def __init__(self, matrix: Sparse) -> None:
-        self.matrix = matrix
+    name: ClassVar[str]
+    rates: ClassVar[Rates]
+    upper: ClassVar[bool] = False
+    """Whether `matrix` is the upper triangle, and not the lower."""
+
+    def __init__(self, matrix: Sparse, fill: Fill) -> None:
+        self.matrix, self.fill = matrix, fill
+
+    def cost(self) -> Cost:
+        return Cost(self.name, self.rates.factor(self.fill), self.rates.solve(self.fill))
 
     @abstractmethod
     def factor(self, values: Array) -> bool:
@@ -25,8 +51,11 @@ class Factor(ABC):
         """The solution for one right-hand side."""
 
     @abstractmethod
+    def positive_pivots(self) -> int:
+        """By Sylvester's law, the number of positive eigenvalues. `factor` must have succeeded."""
+
     def definite(self) -> bool:
-        """Whether all pivots were positive, after `factor` has returned True."""
+        return self.positive_pivots() == self.fill.order
 
     def solve_any(self, rhs: Array) -> Array:
         return self.solve(rhs) if rhs.ndim == 1 else self.solve_many(rhs)

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
+from typing import Any
 
-from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.factors.base import Factor, TooLargeError
+from sparsessn.linalg.factors.cost import CHOLMOD, Fill
 from sparsessn.linalg.types import Array, Sparse
 
 
@@ -23,17 +25,28 @@ def cholmod() -> ModuleType | None:
 class Cholmod(Factor):
     """Cholesky's factorisation. `matrix` is a lower triangle."""
 
-    def __init__(self, matrix: Sparse, module: ModuleType) -> None:
-        super().__init__(matrix)
-        self._breakdown = module.CholmodNotPositiveDefiniteError
-        self._factor = module.analyze(matrix, mode="auto", ordering_method="default")
+    name, rates = "CHOLMOD", CHOLMOD
+
+    def __init__(self, matrix: Sparse, fill: Fill) -> None:
+        super().__init__(matrix, fill)
+        module: Any = cholmod()
+        self._module = module
+        with self._refusing():
+            self._factor = self._module.analyze(matrix, mode="auto", ordering_method="default")
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except (self._module.CholmodOutOfMemoryError, self._module.CholmodTooLargeError) as error:
+            raise TooLargeError(f"CHOLMOD cannot hold the factor: {error}") from None
 
     def factor(self, values: Array) -> bool:
         self.matrix.data = values
         try:
-            with _serial_openmp():
+            with self._refusing(), _serial_openmp():
                 self._factor.cholesky_inplace(self.matrix)
-        except self._breakdown:
+        except self._module.CholmodNotPositiveDefiniteError:
             return False
         return True
 
@@ -42,9 +55,9 @@ class Cholmod(Factor):
 
     solve_many = solve
 
-    def definite(self) -> bool:
+    def positive_pivots(self) -> int:
         # The simplicial method lets negative pivots pass.
-        return bool((self._factor.D() > 0).all())
+        return int((self._factor.D() > 0).sum())
 
 
 @cache

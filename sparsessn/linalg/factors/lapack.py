@@ -4,14 +4,17 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.factors.cost import LAPACK, Fill
 from sparsessn.linalg.types import Array, Sparse
 
 
 class DenseCholesky(Factor):
     """LAPACK's Cholesky factorisation. `matrix` is a lower triangle, or None for a full one."""
 
+    name, rates = "LAPACK", LAPACK
+
     def __init__(self, matrix: Sparse, order: int) -> None:
-        super().__init__(matrix)
+        super().__init__(matrix, Fill.dense(order))
         self._order = order
         if matrix is not None:
             self._places = matrix.indices + order * np.arange(order).repeat(np.diff(matrix.indptr))
@@ -25,8 +28,8 @@ class DenseCholesky(Factor):
         self._lower, failure = lapack.dpotrf(square, lower=1, clean=0, overwrite_a=1)
         return not failure
 
-    def definite(self) -> bool:
-        return True
+    def positive_pivots(self) -> int:
+        return self._order
 
     def least_pivot(self) -> float:
         return float(self._lower.diagonal().min(initial=np.inf)) ** 2

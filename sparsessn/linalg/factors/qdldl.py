@@ -3,12 +3,14 @@
 import numpy as np
 
 from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.factors.cost import QDLDL
 from sparsessn.linalg.types import Array
 
 
 class Qdldl(Factor):
     """LDLᵀ with no pivoting. `matrix` is an upper triangle with its whole diagonal stored."""
 
+    name, rates, upper = "qdldl", QDLDL, True
     _solver = None
 
     def factor(self, values: Array) -> bool:
@@ -28,10 +30,6 @@ class Qdldl(Factor):
         assert self._solver is not None
         return self._solver.solve(rhs)
 
-    def definite(self) -> bool:
-        return self.positive_pivots() == self.matrix.shape[0]
-
     def positive_pivots(self) -> int:
-        """By Sylvester's law, the number of positive eigenvalues."""
         assert self._solver is not None
         return int(np.count_nonzero(self._solver.factors()[1] > 0))

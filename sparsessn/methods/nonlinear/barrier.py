@@ -117,8 +117,8 @@ class BarrierSubproblem(NonconvexSubproblem):
         # Close to the boundary each step only halves the gradient, so accuracy is expensive.
         return self.movement(at)
 
-    def following(self, at: Evaluation, penalty: float) -> Self:
+    def next_round(self, at: Evaluation, penalty: float) -> Self:
         violation = largest(at.multiplier - self.multiplier) / self.penalty
         solved = max(violation, largest(self.gradient(at))) <= _ACCURACY * self.mu
         mu = max(_THETA * self.mu, _LEAST_MU) if solved else self.mu
-        return replace(super().following(at, penalty), mu=mu)
+        return replace(super().next_round(at, penalty), mu=mu)

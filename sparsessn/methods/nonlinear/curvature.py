@@ -89,12 +89,12 @@ class Curvature:
         """Whether the curvature is above `floor` in every direction."""
         work = self._work
         if work.factoring:
-            work.direct.factor(self._blocks, self._D, -floor)
+            work.direct.factor(self._blocks, self._D, -floor, work.meter)
             return work.direct.convex()
         # From a random start, CG cannot converge on an indefinite matrix without noticing.
         weights = self._D.map(lambda d: np.minimum(1 / d, _STIFF * self._size))
         system = CondensedSystem(work, self._blocks, weights, -floor)
-        return system.solve(self._probe, _EIGENVALUE).negative_curvature is None
+        return system.solve(self._probe, _EIGENVALUE) is not None
 
     def least(self) -> tuple[float, Array]:
         """The least curvature and its direction. It is infinite if no direction is critical."""

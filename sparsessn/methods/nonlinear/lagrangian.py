@@ -28,6 +28,8 @@ _REACH = 2.0
 _RUNAWAY = 10.0
 # Multipliers mean little far from a minimiser, so a round must also shrink its gradient to this.
 _FLAT = 0.1
+# CG leaves this share of the gradient.
+_FORCING = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,16 @@ class NonconvexSubproblem(Subproblem):
 
     shifts: Shifts = field(default_factory=Shifts)
 
-    def direction(self, work: Workspace, at: Evaluation, gradient: Array, target: float) -> Array:
+    def direction(self, work: Workspace, at: Evaluation, gradient: Array, damping: float) -> Array:
         reach = _REACH * (1 + largest(at.point.x))
         blocks = self.program.linearised(at.point, at.multiplier)
         weights = at.V.map(lambda v: self.penalty * v)
+        target = _FORCING * norm(gradient)
         for shift in self.shifts:
-            system = CondensedSystem(work, blocks, weights, self.rho + shift)
-            if work.factoring and not work.direct.convex():
-                continue
-            dx, _, _, curvature = system.solve(-gradient, target)
-            if curvature is None and (dx.dot(gradient) < 0 or not gradient.any()):
+            dx = CondensedSystem(work, blocks, weights, self.rho + damping + shift).solve(
+                -gradient, target
+            )
+            if dx is not None and (dx.dot(gradient) < 0 or not gradient.any()):
                 return dx * (reach / max(reach, largest(dx)))
         raise BreakdownError("no shift made the Hessian definite")
 
@@ -57,10 +59,10 @@ class NonconvexSubproblem(Subproblem):
         """The paper's ε: the gradient at which a round may end."""
         return self.infeasibility(at)
 
-    def following(self, at: Evaluation, penalty: float) -> Self:
+    def next_round(self, at: Evaluation, penalty: float) -> Self:
         if self._ran_away(at):
             return replace(self, penalty=_RUNAWAY * self.penalty)
-        return super().following(at, penalty)
+        return super().next_round(at, penalty)
 
     def _ran_away(self, at: Evaluation) -> bool:
         return self.program.cone.violation(at.point.constraint) > self._most_violation

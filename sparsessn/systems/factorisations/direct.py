@@ -1,12 +1,15 @@
 """The factored inverse of the Newton system. One that proves too inexact gives way to the next."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.base import Cost, TooLargeError
 from sparsessn.linalg.maps import DenseMap
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
@@ -14,6 +17,7 @@ from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.factorisations.regularisation import Regularisation
 from sparsessn.systems.factorisations.survey import Survey
 from sparsessn.systems.factorisations.whole import Factorisation, WholeDense
+from sparsessn.systems.meter import Meter
 
 
 class BreakdownError(ArithmeticError):
@@ -35,6 +39,9 @@ class Direct:
     def reset(self) -> None:
         """Go back to the first factorisation and regularisation, so that solves repeat."""
         self._regularisation: Regularisation | None = None
+        self._announced = ""
+        self._seconds_each: tuple[float, ...] = ()
+        """What an operation of the last factorisation took, if there has been one."""
         self.accurate = True
         """Whether the last residual that was checked needed little refinement."""
         if self._escalated:
@@ -45,13 +52,19 @@ class Direct:
             self._survey = Survey(blocks)
         return self._survey
 
-    def factor(self, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
+    def analyse(self, blocks: Blocks) -> Cost:
+        """Choose a factorisation and order it. Raises `TooLargeError` if none fits."""
         if blocks is not self._blocks:
-            self._others = self._factorisations(blocks)
+            self._blocks, self._others = None, self._factorisations(blocks)
             if (first := next(self._others, None)) is None:
-                raise BreakdownError("the Newton system has too many entries to be factored")
-            self._current, self._blocks, self._regularisation = first, blocks, None
-        self._D, self._rho, self._cone = D, rho, blocks.cone
+                raise TooLargeError("the Newton system has too many entries to be factored")
+            self._current, self._cost = first, first.analyse()
+            self._blocks, self._regularisation = blocks, None
+        return self._cost
+
+    def factor(self, blocks: Blocks, D: BlockSpectral, rho: float, meter: Meter) -> None:
+        self.analyse(blocks)
+        self._D, self._rho, self._cone, self._meter = D, rho, blocks.cone, meter
         if not (self._factor() or self.regularise_more() or self.escalate()):
             raise BreakdownError("the Newton system could not be factored")
 
@@ -65,7 +78,15 @@ class Direct:
             self._regularisation = Regularisation(self._current.needs, self._cone)
         rho, delta = self._added = self._regularisation.values()
         self._tuned = False
-        return self._current.factor(self._D, self._rho + rho, delta)
+        if self._announced != self._cost.name:
+            self._announced = self._cost.name
+            self._meter.note(f"factoring {self._cost.name}")
+        self._meter.require_time(self._cost.factor, *self._seconds_each)
+        began = time.perf_counter()
+        factored = self._current.factor(self._D, self._rho + rho, delta)
+        self._seconds_each = ((time.perf_counter() - began) / (self._cost.factor + 1),)
+        self._meter.operations += self._cost.factor
+        return factored
 
     def solve(self, rhs: Array) -> Array:
         return self._current.solve(rhs)
@@ -95,8 +116,11 @@ class Direct:
 
     def escalate(self) -> bool:
         """Move on to a more stable factorisation of the same matrix, if there is one."""
-        for candidate in self._others:
-            self._current, self._escalated, self._regularisation = candidate, True, None
-            if self._factor() or self.regularise_more():
-                return True
+        with suppress(TooLargeError):
+            for candidate in self._others:
+                self._escalated, self._cost = True, candidate.analyse()
+                self._current, self._regularisation, self._seconds_each = candidate, None, ()
+                self._meter.note("the factor is too inexact")
+                if self._factor() or self.regularise_more():
+                    return True
         return False

@@ -18,8 +18,9 @@ import scipy.sparse as sp
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import MEDIUM
 from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.base import Cost
 from sparsessn.linalg.maps import as_sparse_map
-from sparsessn.linalg.normal import Pattern
+from sparsessn.linalg.normal import PER_TERM, Pattern
 from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.woodbury import NormalSolver, normal_work
 from sparsessn.model.scaled import Blocks
@@ -49,7 +50,6 @@ class DualReduction(Factorisation):
         self._added = layout.pattern.take(self._on_general).renumbered(general)
         self._grams = OpaqueGrams(layout, self._columns(m) if layout.opaque else None)
         self.order = self._B.shape[0]
-        self._solver: NormalSolver | None = None
 
         # Only a free variable has no pivot of its own.
         pivots = blocks.hessian_diagonal()[rows.scalars] + rows.fold(rows.bound_values**2)
@@ -75,11 +75,18 @@ class DualReduction(Factorisation):
         normal = normal_work(self._B, self._weights, 2 * self._layout.wide_cones)
         return normal + self._grams.work + len(self._on_general)
 
+    @cached_property
+    def _solver(self) -> NormalSolver:
+        added = Pattern.chain(self._added, self._grams.pattern())
+        return NormalSolver(self._B, self._weights, added, self._analyses)
+
+    def analyse(self) -> Cost:
+        return self._solver.cost().of(
+            f"the dual reduction of order {self.order:,}", PER_TERM * self.work
+        )
+
     def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
         rows, layout = self._rows, self._layout
-        if self._solver is None:
-            added = Pattern.chain(self._added, self._grams.pattern())
-            self._solver = NormalSolver(self._B, self._weights, added, self._analyses)
         self._D = D = D.regularised(delta)
         entries, *terms = layout.values(D)
         # The linear rows come first, one entry each.
@@ -100,7 +107,6 @@ class DualReduction(Factorisation):
         )
 
     def solve(self, rhs: Array) -> Array:
-        assert self._solver is not None
         rows, n, held = self._rows, self._B.shape[1], len(self._rows.held)
         v, solution = rhs[n:], np.zeros(len(rhs))
         dy, on_bounds, on_held = solution[n:], v[rows.bounds], v[rows.held]

@@ -12,8 +12,9 @@ import numpy as np
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import MEDIUM
 from sparsessn.linalg.factors.analyses import Analyses
+from sparsessn.linalg.factors.base import Cost
 from sparsessn.linalg.maps import SparseMap, as_sparse_map
-from sparsessn.linalg.normal import Pattern
+from sparsessn.linalg.normal import PER_TERM, Pattern
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.woodbury import NormalSolver, normal_work
 from sparsessn.model.scaled import Blocks
@@ -32,7 +33,6 @@ class PrimalReduction(Factorisation):
         self._grams = OpaqueGrams(self._layout, A)
         self._hessian = above_diagonal(blocks.P)
         self.order = self._B.shape[0]
-        self._solver: NormalSolver | None = None
         # Only an equality has D = 0, and its weight 1/δ swamps everything else in its columns.
         self.needs = False, blocks.cone.equalities > 0
 
@@ -42,13 +42,20 @@ class PrimalReduction(Factorisation):
         normal = normal_work(self._B, self._layout.pattern, 2 * self._layout.wide_cones)
         return normal + self._grams.work + len(self._hessian[1])
 
+    @cached_property
+    def _solver(self) -> NormalSolver:
+        diagonal = Pattern.diagonal(np.arange(self.order))
+        added = Pattern.chain(diagonal, self._hessian[0], self._grams.pattern())
+        return NormalSolver(self._B, self._layout.pattern, added, self._analyses)
+
+    def analyse(self) -> Cost:
+        return self._solver.cost().of(
+            f"the primal reduction of order {self.order:,}", PER_TERM * self.work
+        )
+
     def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
         blocks, layout = self._blocks, self._layout
-        hessian, hessian_values = self._hessian
-        if self._solver is None:
-            diagonal = Pattern.diagonal(np.arange(self._B.shape[0]))
-            added = Pattern.chain(diagonal, hessian, self._grams.pattern())
-            self._solver = NormalSolver(self._B, layout.pattern, added, self._analyses)
+        hessian_values = self._hessian[1]
         self._weights = D.regularised(delta).map(np.reciprocal)
         entries, *terms = layout.values(self._weights)
         vectors, signs = layout.low_rank(*terms)
@@ -58,7 +65,6 @@ class PrimalReduction(Factorisation):
         return self._solver.factor(entries, added_values, Z.T, signs)
 
     def solve(self, rhs: Array) -> Array:
-        assert self._solver is not None
         A, n = self._blocks.A, self._B.shape[0]
         dx = self._solver.solve(rhs[:n] + A.rdot(self._weights.apply(rhs[n:])))
         return np.concatenate((dx, self._weights.apply(A.dot(dx) - rhs[n:])))

@@ -10,6 +10,7 @@ from sparsessn.cones.batch import Form, SymmetricBatch
 from sparsessn.cones.standard import MEDIUM, NARROW
 from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.factors.rslab import rslab
 from sparsessn.linalg.fill import separator_size
 from sparsessn.linalg.maps import as_sparse_map
 from sparsessn.linalg.types import Sparse
@@ -70,9 +71,10 @@ class Survey:
     def separator(self) -> int:
         """About the order of the factor's largest dense block. A small one is only bounded."""
         small = (_SUPERNODAL_COST * self.data_entries) ** (1 / 3)
-        m, n = self._A.shape
-        bound = min(m, n) if self._diagonal_hessian else n
-        return bound if bound <= small else separator_size(self._graph(), small)
+        n = self._A.shape[1]
+        general = int(np.count_nonzero(self._A.row_lengths() > 1))
+        bound = min(general, n) if self._diagonal_hessian else n
+        return bound if bound <= small else min(bound, separator_size(self._graph(), small))
 
     @property
     def cost(self) -> float:
@@ -84,10 +86,13 @@ class Survey:
         return self._P is None or self._P.nnz == np.count_nonzero(self._P.diagonal)
 
     def _graph(self) -> Sparse:
-        """A node for each variable and for each cone. Dense rows are left to BLAS."""
+        """A node for each variable, each cone and each row of a wide cone."""
         A, cone = self._A.sparse, self.blocks.cone
-        n, cones = A.shape[1], len(cone.dims)
-        owners = cone.owners.astype(np.int32).repeat(np.diff(A.indptr))
+        n, cones, owners = A.shape[1], len(cone.dims), cone.owners.astype(np.int32)
+        for batch, rows in cone:
+            if batch.form(MEDIUM) is Form.RANK_TWO:
+                owners[rows], cones = np.arange(cones, cones + batch.size), cones + batch.size
+        owners = owners.repeat(np.diff(A.indptr))
         # This sums duplicates, on which SciPy's search for components never returns.
         links = sp.csr_array((np.ones(A.nnz, bool), (owners, A.indices)), shape=(cones, n))
         back = links.tocsc()
@@ -140,7 +145,7 @@ class Survey:
         return best if needed or best.work <= allowed else None
 
     def _wants_supernodes(self) -> bool:
-        if not cholmod():
+        if not (cholmod() or rslab()):
             return False
         # Woodbury's formula for a wide cone is less stable than the whole system's extra rows.
         if any(batch.form(MEDIUM) is Form.RANK_TWO for batch in self.blocks.cone.batches):

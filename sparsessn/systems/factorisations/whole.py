@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import NARROW
 from sparsessn.linalg.factors.analyses import Analyses
-from sparsessn.linalg.factors.qdldl import Qdldl
+from sparsessn.linalg.factors.base import Cost
 from sparsessn.linalg.maps import DenseMap, as_sparse_map
 from sparsessn.linalg.normal import Pattern
 from sparsessn.linalg.types import Array
@@ -25,6 +25,8 @@ from sparsessn.systems.layout import ConeLayout, above_diagonal
 # A block's least eigenvalue drowns in the rounding of its greatest; this share of the diagonal
 # keeps the block definite.
 _LIFT = 1e-15
+# Operations to fill in one entry of the matrix.
+_PER_VALUE = 5
 
 
 class Factorisation(ABC):
@@ -40,6 +42,10 @@ class Factorisation(ABC):
     def convex(self) -> bool:
         """False if the last factorisation shows that P + ρI + AᵀD⁻¹A is not definite."""
         return True
+
+    @abstractmethod
+    def analyse(self) -> Cost:
+        """Order the pattern, once, and say what factoring it takes."""
 
     @abstractmethod
     def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
@@ -107,8 +113,10 @@ class WholeLdl(_Whole):
         np.add.at(values, self._positions, self._changing(D, rho, delta))
         return self._factor.factor(values)
 
+    def analyse(self) -> Cost:
+        return self._factor.cost().of("the whole system", _PER_VALUE * len(self._base))
+
     def convex(self) -> bool:
-        assert isinstance(self._factor, Qdldl)
         return self._factor.positive_pivots() == self._blocks.A.shape[1] + self._layout.wide_cones
 
     def solve(self, rhs: Array) -> Array:
@@ -119,6 +127,10 @@ class WholeLu(_Whole):
     """SuperLU with pivoting: several times slower, but stable with next to no regularisation."""
 
     needs = False, False
+
+    def analyse(self) -> Cost:
+        entries = len(self._places.rows)
+        return Cost("the whole system with pivoting, by SuperLU", 500.0 * entries, 20.0 * entries)
 
     def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
         values = np.concatenate((self._changing(D, rho, delta), self._fixed))
@@ -150,6 +162,9 @@ class WholeDense(Factorisation):
         rows, columns = (n + side for side in self._layout.pattern)
         self._upper, self._lower = rows * (n + m) + columns, columns * (n + m) + rows
         self._variables = n
+
+    def analyse(self) -> Cost:
+        return Cost("the whole system, by LAPACK", self._base.size**1.5 / 20, self._base.size)
 
     def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
         matrix = self._base.copy()

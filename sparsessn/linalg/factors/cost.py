@@ -1,0 +1,55 @@
+"""What a factorisation takes, in memory and in operations.
+
+One operation is one stored entry in a sparse product. The weights were fitted to timings of the
+factors of public problems, and are good to about a factor of two.
+"""
+
+from typing import NamedTuple
+
+
+class Fill(NamedTuple):
+    """The size of a factor L."""
+
+    order: int
+    entries: float
+    flops: float
+    """The sum of the squares of its columns' lengths."""
+
+    @classmethod
+    def dense(cls, order: int) -> "Fill":
+        return cls(order, order**2 / 2, order**3 / 3)
+
+    @classmethod
+    def guessed(cls, order: int, entries: float, separator: float) -> "Fill":
+        """From the matrix's entries and its largest separator. The smaller ones add to that."""
+        whole = cls.dense(order)
+        return cls(
+            order,
+            min(entries + 2 * separator**2, whole.entries),
+            min(4 * entries + separator**3, whole.flops),
+        )
+
+
+class Rates(NamedTuple):
+    """A library's operations for each column, entry and flop of a factorisation."""
+
+    column: float
+    entry: float
+    flop: float
+    solve_column: float
+
+    def factor(self, fill: Fill) -> float:
+        return self.column * fill.order + self.entry * fill.entries + self.flop * fill.flops
+
+    def solve(self, fill: Fill) -> float:
+        return self.solve_column * fill.order + 2 * fill.entries
+
+    def step(self, fill: Fill) -> float:
+        """One factorisation, and the solves that a Newton system typically takes with it."""
+        return self.factor(fill) + 5 * self.solve(fill)
+
+
+QDLDL = Rates(30, 8, 0.5, 8)
+RSLAB = Rates(300, 20, 0.05, 50)
+CHOLMOD = Rates(40, 12, 0.02, 8)
+LAPACK = Rates(0, 2, 0.015, 0)

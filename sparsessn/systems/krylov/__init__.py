@@ -1,0 +1,1 @@
+"""Solves the Newton system without factoring it: exact eliminations, and then CG or MINRES."""

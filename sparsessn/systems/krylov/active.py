@@ -1,0 +1,95 @@
+"""A cheaper stand-in for a side, on which CG takes its steps: memory traffic is what bounds them.
+
+It leaves out the decoupled unknowns and the inactive rows, and may be in single precision. On the
+primal side the cones are dealt into pieces, and each thread takes its piece through B, W and Bᵀ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsessn.cones.product import Product
+from sparsessn.cones.selection import Selection
+from sparsessn.cones.spectral import BlockSpectral
+from sparsessn.linalg.maps import SparseMap
+from sparsessn.linalg.parallel import GRAIN, parallel_map, piece_count
+from sparsessn.linalg.types import Array, Indices
+from sparsessn.systems.krylov.sides import DECOUPLED, Sides, step_operations
+
+# Copying the active part out of C pays if it keeps less than this share of the rows or columns.
+_WORTH_COPYING = 0.7
+# The share of a step's cost that is left in single precision.
+_SINGLE = 0.7
+
+
+class _Piece(NamedTuple):
+    cone: Product
+    C: SparseMap
+    W: BlockSpectral
+
+
+class ActivePart:
+    """`unknowns` are those of the side that it keeps, or None for all. C must be a `SparseMap`."""
+
+    def __init__(self, sides: Sides, *, single: bool) -> None:
+        side, C = sides.better, sides.better.core.C
+        assert isinstance(C, SparseMap)
+        cone, E, jacobi, self._dual = side.cone, side.E, side.jacobi, side.dual
+        self.unknowns: Indices | None = None
+        active = side.activity > DECOUPLED
+        if not side.rest and 0 < active.mean() < _WORTH_COPYING:
+            chosen = Selection(cone, active)
+            self.unknowns, cone, E, jacobi = (
+                chosen.rows,
+                chosen.cone,
+                chosen.of(E),
+                chosen.of(jacobi),
+            )
+        self.dtype = np.float32 if single else np.float64
+        self._rest = [M.single if single and isinstance(M, SparseMap) else M for M in side.rest]
+        self._E, self.precondition = (
+            (E.single(), jacobi.single().apply) if single else (E, jacobi.apply)
+        )
+        source = C.single if single else C
+
+        def piece(mask: Indices | None) -> _Piece:
+            inner, rows, W = side.inner, None, side.W
+            if mask is not None:
+                kept = Selection(inner, mask)
+                inner, rows, W = kept.cone, kept.rows, kept.of(W)
+            places = (self.unknowns, rows) if side.dual else (rows, self.unknowns)
+            whole = rows is None and self.unknowns is None
+            return _Piece(
+                inner, source if whole else source.select(*places), W.single() if single else W
+            )
+
+        self._pieces = parallel_map(piece, _masks(sides, C))
+        work = sum(step_operations(Product(0, 0), p.cone, p.C, []) for p in self._pieces[1:])
+        work += step_operations(cone, self._pieces[0].cone, self._pieces[0].C, self._rest)
+        self.operations = _SINGLE * work if single else work
+
+    def product(self, x: Array) -> Array:
+        def coupling(piece: _Piece) -> Array:
+            _, C, W = piece
+            return C.dot(W.apply(C.rdot(x))) if self._dual else C.rdot(W.apply(C.dot(x)))
+
+        image = self._E.apply(x)
+        for term in parallel_map(coupling, self._pieces):
+            image += term
+        for M in self._rest:
+            image += M.dot(x)
+        return image
+
+
+def _masks(sides: Sides, C: SparseMap) -> list[Indices | None]:
+    """The rows of B in each piece. None stands for all."""
+    side, active = sides.better, sides.inner_activity()
+    share, inner = active.mean(), side.inner
+    entries = share * C.sparse.nnz
+    # Each piece adds a whole vector to the product, which its entries must repay.
+    count = min(piece_count(entries, GRAIN), max(piece_count(entries, 8 * side.cone.size), 2))
+    if side.dual or count == 1 or C.dense.size or 4 * count * inner.dims.max() > inner.size:
+        return [active if 0 < share < _WORTH_COPYING else None]
+    work = np.cumsum(np.bincount(inner.owners, active * C.row_lengths()))
+    numbers = (work * (count / (work[-1] + 1))).astype(np.int8)[inner.owners]
+    return [active & (numbers == number) for number in range(count)]

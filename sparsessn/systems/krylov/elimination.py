@@ -1,0 +1,184 @@
+"""Eliminates the short rows and columns of the Newton system exactly, and leaves its core.
+
+Most rows of a model hold one or two variables: bounds, absolute values, hinges, slacks, and cones
+on variables of their own. They carry the extreme weights that make the system ill-conditioned, and
+cost a Krylov method most of its time. Without them the system is
+
+    [H + R, Cᵀ; C, −D] (x, y) = (u, v),
+
+where H and D are block diagonal, C holds the general rows, and R is a P that is not diagonal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsessn.cones.product import Product
+from sparsessn.cones.selection import Selection
+from sparsessn.cones.spectral import BlockSpectral, Diagonal, Spectral
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, SparseMap, as_sparse_map
+from sparsessn.linalg.types import Array, Sparse
+from sparsessn.model.scaled import Blocks
+from sparsessn.systems.krylov.pivots import Bounds, Pivots, Remaining, Slacks, Twins
+from sparsessn.systems.singletons import Singletons
+
+# Stand-ins for a zero pivot, whose trace the caller's refinement removes: of an equality, of a
+# free variable, and of anything that may yet get a pivot from its bounds.
+_EQUALITY, _FREE, _TOKEN = 1e-10, 1e-8, 1e-15
+
+
+class Core(NamedTuple):
+    """The system that is left. `variables` and `rows` give the blocks of H and of D."""
+
+    variables: Product
+    rows: Product
+    H: BlockSpectral
+    D: BlockSpectral
+    C: LinearMap
+    R: LinearMap | None
+    metric: LinearMap | None = None
+    """What H's blocks miss of ρI, since a held cone's block takes only its mean."""
+
+
+class Elimination:
+    """Which pivots a pattern offers. Unless `active`, or with no entries to look at, none."""
+
+    def __init__(self, blocks: Blocks, *, active: bool = True, convex: bool = True) -> None:
+        self.blocks, (P, A, cone), (m, n) = blocks, blocks, blocks.A.shape
+        diagonal = P is None or (convex and _is_diagonal(P))
+        self.curvature = blocks.hessian_diagonal() if diagonal else np.zeros(n)
+        self.pivots: list[Pivots] = []
+        self.lift: SparseMap | None = None
+        """x = Lξ, where ξ lists the rows of the held cones and then the scalar variables."""
+        held, general, columns = np.zeros(m, dtype=bool), np.ones(m, dtype=bool), np.arange(n)
+        self.metric: Sparse = None
+        if active and blocks.explicit:
+            A = as_sparse_map(A)
+            scalar = (
+                np.ones(n, bool) if diagonal or P is None else as_sparse_map(P).row_lengths() == 0
+            )
+            singletons = Singletons(blocks) if cone.others else None
+            count = len(singletons.held) if singletons else 0
+            if singletons and count:
+                held[singletons.held], self.lift = True, SparseMap(singletons.lift.tocsr())
+                A, P = singletons.lifted(A), P and _lifted_hessian(P, singletons)
+                self.curvature = np.append(np.zeros(count), self.curvature[singletons.scalars])
+                scalar = np.append(np.zeros(count, dtype=bool), scalar[singletons.scalars])
+            left = Remaining(A, cone.equalities + cone.inequalities, scalar)
+            left.rows[held] = False
+            bounded = np.arange(n) >= count
+            found = (
+                Bounds(left, bounded),
+                Twins(left),
+                Bounds(left, bounded),
+                Slacks(left, _heads(cone)),
+            )
+            self.pivots = [pivots for pivots in found if pivots.count]
+            general, columns = left.rows, np.roll(np.flatnonzero(left.columns), -count)
+        self.held, self.general = Selection(cone, held), Selection(cone, general)
+        self.columns, self.scalars = columns, columns[: len(columns) - len(self.held.rows)]
+        """The core's variables among ξ: the scalars, and then the held rows."""
+        self.variables = Product(0, len(self.scalars), self.held.cone.others)
+        rows = None if general.all() else self.general.rows
+        kept = None if np.array_equal(columns, np.arange(n)) else columns
+        self.C = A if rows is None and kept is None else A.select(rows, kept)
+        self.R = None if diagonal or P is None else P if kept is None else P.select(kept, kept)
+        if self.lift is not None:
+            gram = (self.lift.sparse.T @ self.lift.sparse).tocsr()[columns][:, columns]
+            self.lengths = self.variables.mean(gram.diagonal())
+            """Of L's columns, squared: ρI is about ρ·diag(lengths) in ξ."""
+            excess = gram - sp.diags_array(self.lengths)
+            self.metric = excess.tocsr() if abs(excess).max() > 1e-8 * self.lengths.min() else None
+
+    def on_core(self, x: Array) -> Array:
+        """A vector of x's size, on the core's scalar variables; 1 on the others."""
+        xi = x if self.lift is None else self.lift.rdot(x)
+        return np.append(xi[self.scalars], np.ones(len(self.held.rows)))
+
+
+class Eliminated:
+    """The elimination at one iterate: the `core`, and the way there and back."""
+
+    def __init__(self, elimination: Elimination, D: BlockSpectral, rho: float) -> None:
+        self._plan = plan = elimination
+        cone = plan.blocks.cone
+        h, d = plan.curvature + (rho or _TOKEN), np.zeros(cone.size)
+        linear = cone.equalities + cone.inequalities
+        for part, rows in zip(D.parts, D.slices, strict=True):
+            if rows.start < linear:
+                d[rows] = part.diagonal()
+        np.maximum(d[: cone.equalities], _EQUALITY, out=d[: cone.equalities])
+        self._steps = []
+        for pivots in plan.pivots:
+            if isinstance(pivots, Slacks):
+                h[h == _TOKEN] = _FREE
+            self._steps.append(pivots.eliminate(h, d))
+        scalars = h[plan.scalars]
+        if plan.R is None:
+            scalars[scalars == _TOKEN] = _FREE
+
+        parts: list[Spectral] = []
+        for (batch, rows), part in zip(cone, D.parts, strict=True):
+            heads = d[rows][: batch.heads]
+            if rows.start < linear:
+                part = Diagonal(heads)
+            elif heads.any():
+                part = part.plus_heads(heads)
+            parts.append(part)
+        blocks: list[Spectral] = [Diagonal(scalars)] if len(scalars) else []
+        metric = None
+        if plan.lift is not None:
+            self._weights = plan.held.of(D).map(np.reciprocal)
+            shifted = (
+                self._weights.shift(rho * plan.lengths[len(scalars) :]) if rho else self._weights
+            )
+            blocks += shifted.parts
+            metric = SparseMap(rho * plan.metric) if rho and plan.metric is not None else None
+        H = BlockSpectral(blocks, plan.variables.slices)
+        D = plan.general.of(BlockSpectral(parts, D.slices))
+        self.core = Core(plan.variables, plan.general.cone, H, D, plan.C, plan.R, metric)
+
+    def reduce(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Both right-hand sides after forward substitution, at full length."""
+        plan, v = self._plan, v.copy()
+        u = u.copy() if plan.lift is None else plan.lift.rdot(u)
+        for step in self._steps:
+            step.reduce(u, v)
+        return u, v
+
+    def core_rhs(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The core's right-hand sides, from those of `reduce`."""
+        plan = self._plan
+        forces = u[plan.columns]
+        if plan.lift is not None:
+            forces[len(plan.scalars) :] += self._weights.apply(v[plan.held.rows])
+        return forces, v[plan.general.rows]
+
+    def expand(self, u: Array, v: Array, x: Array, y: Array) -> tuple[Array, Array]:
+        """(dx, dy) from the core's solution, given the right-hand sides of `reduce`."""
+        plan, dx, dy = self._plan, np.zeros(len(u)), np.zeros(len(v))
+        dx[plan.columns], dy[plan.general.rows] = x, y
+        for step in reversed(self._steps):
+            step.expand(u, v, dx, dy)
+        if plan.lift is None:
+            return dx, dy
+        dy[plan.held.rows] = self._weights.apply(x[len(plan.scalars) :] - v[plan.held.rows])
+        return plan.lift.dot(dx), dy
+
+
+def _is_diagonal(P: LinearMap) -> bool:
+    return isinstance(P, ExplicitMap) and as_sparse_map(P).nnz == np.count_nonzero(P.diagonal)
+
+
+def _lifted_hessian(P: LinearMap, singletons: Singletons) -> LinearMap:
+    """LᵀPL. P does not touch the held variables, so any of them stands for a held row."""
+    order = singletons.lift.indices[singletons.lift.indptr[:-1]]
+    return P.select(order, order)
+
+
+def _heads(cone: Product) -> Array:
+    heads = np.zeros(cone.size, dtype=bool)
+    for batch, rows in cone:
+        heads[rows][: batch.heads] = True
+    return heads
