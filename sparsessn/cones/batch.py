@@ -9,6 +9,9 @@ import numpy as np
 from sparsessn.cones.spectral import Function, Spectral
 from sparsessn.linalg.types import Array, Indices
 
+# The interpreter's share of one product with a batch's operator, in operations.
+_CALLS = 8000
+
 DividedDifference = Callable[[Array, Array], Array]
 """(a, b) ↦ (f(a) − f(b))/(a − b), which is f′(a) where a = b."""
 
@@ -35,7 +38,7 @@ class Batch(ABC):
     @property
     def operations(self) -> float:
         """The cost of a product with one of its operators, in entries of a sparse product."""
-        return self.size
+        return self.size + _CALLS
 
     @abstractmethod
     def linearise(self, v: Array) -> tuple[Array, Spectral]:

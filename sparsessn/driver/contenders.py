@@ -21,13 +21,16 @@ from sparsessn.methods.newton import newton
 # Products in a typical solve: by Newton's method where it works at all, and by the augmented
 # Lagrangian on a strongly convex problem and on any other.
 _NEWTON, _STRONGLY_CONVEX, _LAGRANGIAN = 300, 500, 4000
+# The steps that it takes on such a one.
+_LAGRANGIAN_STEPS = 60
 # The barrier method gains this many digits in a step, which at first takes this many products.
 _DIGITS_PER_STEP, _FIRST_STEP = 0.5, 30
-# The growth of that cost is carried forward for this many steps.
-_HORIZON = 3
+# The growth of that cost is carried forward for this many steps, at up to this factor each.
+_HORIZON, _MOST_GROWTH = 3, 2.0
 # A method with no progress to show may spend this share of its nearest rival's forecast. Newton's
-# has more, since it is up against the barrier's first forecast, which is low.
-_SHARE, _NEWTON_SHARE = 0.2, 0.4
+# has more, since it is up against the barrier's first forecast, which is low. The barrier's has
+# less, since its progress is steady.
+_SHARE, _NEWTON_SHARE, _BARRIER_SHARE = 0.2, 0.4, 0.1
 
 
 class Contender(ABC):
@@ -92,10 +95,18 @@ class Lagrangian(Contender):
 
     name = "augmented_lagrangian"
 
+    def __init__(self, phases: Phases, costs: Costs, path: Contender) -> None:
+        super().__init__(phases, costs)
+        self._path = path
+
     def forecast(self) -> float:
         blocks = self._phases.program.blocks
         strongly_convex = not blocks.cone.equalities and blocks.hessian_diagonal().all()
-        return self._measured(_STRONGLY_CONVEX if strongly_convex else _LAGRANGIAN, _SHARE)
+        if strongly_convex:
+            return self._measured(_STRONGLY_CONVEX, _SHARE)
+        # Where even the barrier's easier systems are expensive, its own will be too.
+        step = min(np.diff(self._path.spent[-4:]), default=0.0) / self._costs.unit
+        return self._measured(max(_LAGRANGIAN, _LAGRANGIAN_STEPS * step), _SHARE)
 
     def step(self, rival: float) -> None:
         phases, (x, y, *_) = self._phases, self._run.best_iterate
@@ -123,8 +134,8 @@ class Barrier(Contender):
         if not len(steps):
             return _FIRST_STEP * self._costs.unit + self._costs.overhead
         # The median ignores the one step that sets up a new preconditioner.
-        growth = np.median(steps[1:] / steps[:-1]) if len(steps) > 1 else 1.0
-        return float(steps[-1] * max(growth, 1.0) ** ahead)
+        growth = np.median(steps[1:] / steps[:-1]) if len(steps) > 2 else 1.0
+        return float(steps[-1] * np.clip(growth, 1.0, _MOST_GROWTH) ** ahead)
 
     def _steps_left(self) -> float:
         return self._digits_left() / _DIGITS_PER_STEP
@@ -134,7 +145,9 @@ class Barrier(Contender):
 
     def forecast(self) -> float:
         left = self._steps_left()
-        return left * min(self._krylov_step(min(left / 2, _HORIZON)), self._costs.factored_step())
+        krylov = left * self._krylov_step(min(left / 2, _HORIZON))
+        credit = (self.spent[-1] + self._krylov_step(0)) / _BARRIER_SHARE
+        return min(krylov, credit, left * self._costs.factored_step())
 
     def step(self, rival: float) -> None:
         phases = self._phases

@@ -26,7 +26,7 @@ def race(phases: Phases, costs: Costs) -> State | None:
     run, path = phases.run, Barrier(phases, costs)
     field: list[Contender] = [path]
     if run.settings.method == "auto":
-        field = [Newton(phases, costs), Lagrangian(phases, costs), path]
+        field = [Newton(phases, costs), Lagrangian(phases, costs, path), path]
     leader, extra, began = None, 0, run.meter.operations
     while not run.converged_by_row() and extra <= _EXTRA_STEPS:
         forecasts = {contender: contender.forecast() for contender in field}

@@ -21,7 +21,7 @@ class SemidefiniteBatch(SymmetricBatch):
 
     @property
     def operations(self) -> float:
-        return 3 * self.size + self.count * self.packing.order**3 / 20
+        return 3 * super().operations + self.count * self.packing.order**3 / 20
 
     def take(self, cones: Indices) -> "SemidefiniteBatch":
         return SemidefiniteBatch(self.packing, len(cones))
