@@ -10,6 +10,7 @@ from sparsessn.cones.batch import Batch, DividedDifference, NesterovTodd, Symmet
 from sparsessn.cones.nonnegative import NonnegativeBatch
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, Function, Spectral, consecutive, join
 from sparsessn.cones.zero import ZeroBatch
+from sparsessn.linalg.parallel import GRAIN, parallel_map
 from sparsessn.linalg.types import Array, Indices
 
 
@@ -30,6 +31,8 @@ class Product:
 
     def linearise(self, v: Array) -> tuple[Array, BlockSpectral]:
         """The projection of v onto K*, and an element of its Clarke Jacobian."""
+        if self.size >= GRAIN:
+            return self.joined(parallel_map(lambda part: part[0].linearise(v[part[1]]), list(self)))
         return self.joined([batch.linearise(v[rows]) for batch, rows in self])
 
     def joined(self, pairs: Sequence[tuple[Array, Spectral]]) -> tuple[Array, BlockSpectral]:

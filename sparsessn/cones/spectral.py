@@ -11,6 +11,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from sparsessn.linalg.parallel import GRAIN, parallel_map
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 # Eigenvalues further apart than this are lost in a block's entries, and below the second are 0.
@@ -125,6 +126,12 @@ class BlockSpectral:
         self.slices = slices
 
     def apply(self, v: Array) -> Array:
+        if len(v) >= GRAIN:
+            return join(
+                parallel_map(
+                    lambda k: self.parts[k].apply(v[self.slices[k]]), range(len(self.parts))
+                )
+            )
         return join([p.apply(v[rows]) for p, rows in zip(self.parts, self.slices, strict=True)])
 
     def map(self, function: Function) -> "BlockSpectral":

@@ -17,6 +17,7 @@ from sparsessn.cones.second_order.algebra import SecondOrderBatch
 from sparsessn.cones.second_order.cones import rotate
 from sparsessn.cones.second_order.frame import ROOT_HALF
 from sparsessn.cones.second_order.segments import segments_for
+from sparsessn.linalg.parallel import GRAIN, piece_count
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 NARROW, MEDIUM = 6, 64
@@ -102,14 +103,19 @@ def _sorted_parts(cones: Sequence[Cone]) -> Parts:
 
 
 def _second_order_batches(heads: Indices, dims: Indices) -> list[tuple[Indices, Batch]]:
-    """One batch for each common dimension, and up to three for all the rest, by width."""
+    """One batch for each common dimension, and up to three for all the rest, by width.
+
+    A very large one is cut into pieces for the threads.
+    """
     if not len(heads):
         return []
     width_class = (dims > NARROW).astype(int) + (dims > MEDIUM)
     keys = np.where(np.bincount(dims)[dims] >= _OWN_BATCH, dims, -width_class)
     batches: list[tuple[Indices, Batch]] = []
     for key in np.unique(keys):
-        chosen = keys == key
-        segments = segments_for(dims[chosen])
-        batches.append((segments.rows(heads[chosen]), SecondOrderBatch(segments)))
+        alike = np.flatnonzero(keys == key)
+        pieces = min(piece_count(dims[alike].sum(), GRAIN / 2), len(alike))
+        for chosen in np.array_split(alike, pieces) if pieces > 1 else [alike]:
+            segments = segments_for(dims[chosen])
+            batches.append((segments.rows(heads[chosen]), SecondOrderBatch(segments)))
     return batches

@@ -18,10 +18,11 @@ from sparsessn.methods.homogeneous import State
 from sparsessn.methods.iterate import Iterates
 from sparsessn.methods.newton import newton
 
-# Products in a typical solve: by Newton's method where it works at all, and by the augmented
-# Lagrangian on a strongly convex problem and on any other.
-_NEWTON, _STRONGLY_CONVEX, _LAGRANGIAN = 300, 500, 4000
-# The steps that it takes on such a one.
+# Products in a typical solve by each method, Newton's being where it works at all. On a strongly
+# convex problem with no equalities the augmented Lagrangian is sure to be well conditioned.
+_TYPICAL = {"newton": 300, "barrier": 700, "augmented_lagrangian": 4000}
+_TYPICAL_IF_STRONGLY_CONVEX = {"newton": 3000, "barrier": 4000, "augmented_lagrangian": 300}
+# The steps that the augmented Lagrangian takes on a hard problem.
 _LAGRANGIAN_STEPS = 60
 # The barrier method gains this many digits in a step, which at first takes this many products.
 _DIGITS_PER_STEP, _FIRST_STEP = 0.5, 30
@@ -41,7 +42,10 @@ class Contender(ABC):
     def __init__(self, phases: Phases, costs: Costs) -> None:
         self._phases, self._costs, self._run = phases, costs, phases.run
         self._method: Iterates | None = None
-        self._ended = False
+        self._ended, blocks = False, phases.program.blocks
+        strongly_convex = not blocks.cone.equalities and blocks.hessian_diagonal().all()
+        table = _TYPICAL_IF_STRONGLY_CONVEX if strongly_convex else _TYPICAL
+        self._typical = table[self.name] * costs.unit
         self.spent, self.errors = [0.0], [1.0]
 
     @abstractmethod
@@ -60,7 +64,7 @@ class Contender(ABC):
         if self._ended:
             return math.inf
         credit, half = (
-            max(typical * self._costs.unit, self.spent[-1] / share),
+            max(typical, self.spent[-1] / share),
             len(self.spent) // 2 - 1,
         )
         digits = math.log10(self.errors[half] / self.errors[-1]) if half > 0 else 0.0
@@ -71,7 +75,8 @@ class Contender(ABC):
         meter, began = self._run.meter, self._run.meter.operations
         with meter.within(budget):
             outcome = self._run.follow(self.name, method, until=bool)
-        self.spent.append(self.spent[-1] + meter.operations - began + self._costs.overhead)
+        meter.operations += self._costs.overhead
+        self.spent.append(self.spent[-1] + meter.operations - began)
         self.errors.append(max(min([self.errors[-1], *outcome.errors]), 1e-300))
         return outcome
 
@@ -82,7 +87,7 @@ class Newton(Contender):
     name = "newton"
 
     def forecast(self) -> float:
-        return self._measured(_NEWTON, _NEWTON_SHARE)
+        return self._measured(self._typical, _NEWTON_SHARE)
 
     def step(self, rival: float) -> None:
         self._method = self._method or newton(self._phases.residual(cold=not self._phases.warm))
@@ -100,13 +105,9 @@ class Lagrangian(Contender):
         self._path = path
 
     def forecast(self) -> float:
-        blocks = self._phases.program.blocks
-        strongly_convex = not blocks.cone.equalities and blocks.hessian_diagonal().all()
-        if strongly_convex:
-            return self._measured(_STRONGLY_CONVEX, _SHARE)
         # Where even the barrier's easier systems are expensive, its own will be too.
-        step = min(np.diff(self._path.spent[-4:]), default=0.0) / self._costs.unit
-        return self._measured(max(_LAGRANGIAN, _LAGRANGIAN_STEPS * step), _SHARE)
+        step = min(np.diff(self._path.spent[-4:]), default=0.0)
+        return self._measured(max(self._typical, _LAGRANGIAN_STEPS * step), _SHARE)
 
     def step(self, rival: float) -> None:
         phases, (x, y, *_) = self._phases, self._run.best_iterate
@@ -147,7 +148,8 @@ class Barrier(Contender):
         left = self._steps_left()
         krylov = left * self._krylov_step(min(left / 2, _HORIZON))
         credit = (self.spent[-1] + self._krylov_step(0)) / _BARRIER_SHARE
-        return min(krylov, credit, left * self._costs.factored_step())
+        typical = self._typical - self.spent[-1]
+        return min(max(min(krylov, credit), typical), left * self._costs.factored_step())
 
     def step(self, rival: float) -> None:
         phases = self._phases

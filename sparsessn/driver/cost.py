@@ -22,12 +22,14 @@ from sparsessn.systems.workspace import Workspace
 _PER_PRODUCT, _PER_STEP = 3e4, 5e5
 # Products that a step takes besides its linear solves, and the fewest that its Krylov solves do.
 _OVERHEAD, _LEAST_KRYLOV = 8, 30
+# A factored solve takes about this many steps, and the guess may be as many times too large.
+_FEWEST_STEPS = 15
 # Solves with each factor.
 _SOLVES = 5
 # The guess from a separator is often this many times too large.
-_UNCERTAINTY = 4.0
+_UNCERTAINTY = 2.0
 # Ordering takes these operations for each entry of the data, and this share of a factorisation's.
-_PER_ENTRY, _ORDERING = 300, 0.1
+_PER_ENTRY, _ORDERING = 1000, 0.1
 # Numbers held for each entry of a semidefinite block's Schur complement, while it is assembled.
 _DENSE_COPIES = 20
 # Operations on the Schur complement of semidefinite blocks that are too many for a polishing step.
@@ -54,9 +56,7 @@ class Costs:
     def _guess(self) -> float:
         """From a separator, which a search finds in linear time."""
         survey = self._work.direct.survey(self._blocks)
-        sparse = Fill.guessed(
-            min(self._blocks.A.shape) + survey.separator, survey.data_entries, survey.separator
-        )
+        sparse = Fill.guessed(min(self._blocks.A.shape), survey.data_entries, survey.separator)
         dense = Fill.dense(survey.schur_order)
         if self._settings.linear_solver == "direct":
             floats = max(survey.separator, survey.schur_order) ** 2 / 4
@@ -75,6 +75,10 @@ class Costs:
         """A low estimate, until `analyse` has made it exact. Infinite if no factor can be had."""
         cost = self._guess / _UNCERTAINTY if self._analysed is None else self._analysed
         return cost + self.overhead if self._work.meter.has_time_for(cost) else math.inf
+
+    def might_beat(self, forecast: float) -> bool:
+        """Whether an analysis could repay itself against this much work, if the guess is far off."""
+        return self.analysis() + self._guess + _FEWEST_STEPS * self.overhead < forecast
 
     def analyse(self) -> bool:
         """Order the system, unless that has been done. Returns whether the estimate is new."""

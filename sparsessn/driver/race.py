@@ -33,7 +33,9 @@ def race(phases: Phases, costs: Costs) -> State | None:
         best = min(field, key=lambda c: forecasts[c] / (_CLEARLY if c is leader else 1))
         factoring = best is path and path.would_factor()
         # The guess at the factor's cost is checked before it is acted on, or once that is cheap.
-        overdue = costs.analysis() < min(run.meter.operations - began, forecasts[best])
+        overdue = costs.analysis() < run.meter.operations - began and costs.might_beat(
+            forecasts[best]
+        )
         if (factoring or overdue) and costs.analyse():
             continue
         if factoring:

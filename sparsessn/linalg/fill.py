@@ -25,7 +25,8 @@ def separator_size(graph: Sparse, small: float) -> int:
     order, queue = _search(graph, int(np.diff(graph.indptr).argmax()))
     if 2 * len(order) < graph.shape[0]:
         order, queue = _search(graph, _in_largest_component(graph))
-    if hubs + queue > small:  # A search from the rim has narrower levels.
+    # A search from the rim has narrower levels, unless the graph has no rim.
+    if small < hubs + queue < len(order) / 8:
         order, queue = _search(graph, order[-1])
     if hubs + queue <= small:
         return hubs + queue

@@ -11,8 +11,8 @@ from contextvars import ContextVar, copy_context
 from itertools import pairwise
 from typing import TypeVar
 
-GRAIN = 100_000
-"""The fewest entries in a piece. Waking a thread takes about as long as passing over these."""
+GRAIN = 500_000
+"""The fewest entries in a piece. With fewer, waking a thread costs what it saves."""
 
 # More pieces than this cost more in joining than further cores give back to memory-bound work.
 _MOST_PIECES = 8

@@ -28,9 +28,9 @@ class Strips:
         matrix = self._matrix
         # Each strip adds a whole vector to the transpose's product, which its entries must repay.
         count = piece_count(matrix.nnz, GRAIN)
-        count = min(count, max(piece_count(matrix.nnz, 8 * matrix.shape[1]), 2))
-        # A row costs about as much as two entries.
-        work = matrix.indptr + 2 * np.arange(matrix.shape[0] + 1)
+        count = min(count, max(piece_count(matrix.nnz, 2 * matrix.shape[1]), 2))
+        # A row costs about as much as an entry.
+        work = matrix.indptr + np.arange(matrix.shape[0] + 1)
         cuts = np.searchsorted(work, work[-1] * np.arange(1, count) // count).tolist()
         return [_strip(matrix, *ends) for ends in pairwise([0, *cuts, matrix.shape[0]])]
 

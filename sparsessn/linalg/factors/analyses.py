@@ -92,12 +92,9 @@ def _analysed(
 
     lower, moves = _transposed(upper)
     supernodal = None
-    if (
-        rslab()
-        and separator > thin
-        and not (with_cholmod and fill.entries * 100 < most == math.inf and fill.flops < 1e10)
-    ):
-        supernodal = Rslab(lower, reused=most == math.inf)
+    if rslab() and separator > thin:
+        # CHOLMOD does not tell the size of its factor beforehand, so this analysis serves it too.
+        supernodal = Rslab(lower, reused=most == math.inf and not with_cholmod)
         _require_room(fill := supernodal.fill, most)
     rates = fastest_rates(fill, definite=definite)
     if dense and LAPACK.step(full) < rates.step(fill):

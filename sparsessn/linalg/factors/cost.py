@@ -21,13 +21,14 @@ class Fill(NamedTuple):
 
     @classmethod
     def guessed(cls, order: int, entries: float, separator: float) -> "Fill":
-        """From the matrix's entries and its largest separator. The smaller ones add to that."""
-        whole = cls.dense(order)
-        return cls(
-            order,
-            min(entries + 2 * separator**2, whole.entries),
-            min(4 * entries + separator**3, whole.flops),
-        )
+        """From the matrix's entries and its largest separator.
+
+        The longer the graph, the more levels of smaller separators add to the largest one's block.
+        """
+        whole, length = cls.dense(order), order / max(separator, 1)
+        filled = entries + min(length / 2, 25) * separator**2
+        flops = 4 * entries + min(length / 4, 12) * separator**3
+        return cls(order, min(filled, whole.entries), min(flops, whole.flops))
 
 
 class Rates(NamedTuple):

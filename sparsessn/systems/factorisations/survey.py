@@ -92,9 +92,10 @@ class Survey:
         for batch, rows in cone:
             if batch.form(MEDIUM) is Form.RANK_TWO:
                 owners[rows], cones = np.arange(cones, cones + batch.size), cones + batch.size
-        owners = owners.repeat(np.diff(A.indptr))
-        # This sums duplicates, on which SciPy's search for components never returns.
-        links = sp.csr_array((np.ones(A.nnz, bool), (owners, A.indices)), shape=(cones, n))
+        links = sp.csr_array((np.ones(A.nnz, bool), A.indices, A.indptr), shape=A.shape)
+        if cone.others:  # This sums duplicates, on which SciPy's search never returns.
+            places = owners.repeat(np.diff(A.indptr)), A.indices
+            links = sp.csr_array((links.data, places), shape=(cones, n))
         back = links.tocsc()
         variables = sp.csr_array((back.data, back.indices + n, back.indptr), shape=(n, n + cones))
         if self._P is not None and not self._diagonal_hessian:

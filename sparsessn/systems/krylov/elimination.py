@@ -72,7 +72,7 @@ class Elimination:
                 Bounds(left, bounded),
                 Twins(left),
                 Bounds(left, bounded),
-                Slacks(left, _heads(cone)),
+                Slacks(left, cone),
             )
             self.pivots = [pivots for pivots in found if pivots.count]
             general, columns = left.rows, np.roll(np.flatnonzero(left.columns), -count)
@@ -175,10 +175,3 @@ def _lifted_hessian(P: LinearMap, singletons: Singletons) -> LinearMap:
     """LᵀPL. P does not touch the held variables, so any of them stands for a held row."""
     order = singletons.lift.indices[singletons.lift.indptr[:-1]]
     return P.select(order, order)
-
-
-def _heads(cone: Product) -> Array:
-    heads = np.zeros(cone.size, dtype=bool)
-    for batch, rows in cone:
-        heads[rows][: batch.heads] = True
-    return heads

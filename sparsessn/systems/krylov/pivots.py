@@ -10,11 +10,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.cones.product import Product
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 # Two sums of a row's entries agree to this if the rows are parallel, and by chance almost never.
 _PARALLEL = 1e-13
+# A pivot at one cone's head slows the product with its whole batch, so this share must have one.
+_FEW_HEADS = 0.05
 
 
 class Remaining:
@@ -89,14 +92,20 @@ class _EliminatedBounds(Eliminated):
 class Slacks(Pivots):
     """Variables with one entry a, in a linear row or at a cone's head. Each adds a²/h to its d."""
 
-    def __init__(self, left: Remaining, heads: Indices) -> None:
+    def __init__(self, left: Remaining, cone: Product) -> None:
         columns = np.flatnonzero(left.columns & left.scalar & (left.heights() == 1))
-        rows = left.pattern.rdot(1.0 * np.arange(len(heads)) * left.rows)[columns].astype(np.intp)
+        rows = left.pattern.rdot(1.0 * np.arange(cone.size) * left.rows)[columns].astype(np.intp)
+        heads = np.zeros(cone.size, dtype=bool)
+        heads[rows] = True
+        for batch, own in cone:
+            heads[own][batch.heads :] = False
+            if batch.count < batch.size and heads[own].sum() < _FEW_HEADS * batch.count:
+                heads[own] = False
         columns, rows = columns[heads[rows]], rows[heads[rows]]
         self.values, self.count = left.A.rdot(1.0 * left.rows)[columns], len(columns)
         self.columns = _as_slice(columns)
         entries = self.values, rows, np.arange(len(rows) + 1)
-        self.transpose = SparseMap(sp.csr_array(entries, shape=(len(rows), len(heads))))
+        self.transpose = SparseMap(sp.csr_array(entries, shape=(len(rows), cone.size)))
         left.columns[columns] = False
 
     def eliminate(self, h: Array, d: Array) -> Eliminated:
