@@ -28,7 +28,7 @@ _FIRST_PENALTY, _LARGEST_PENALTY = 1.0, 1e10
 # The penalty grows by the first factor unless the infeasibility has shrunk by the second.
 _GROWTH, _ENOUGH = 3.0, 0.3
 # While the gradient is the larger error a harder subproblem is no help, and this factor will do.
-_BARELY = 0.45
+_BARELY = 0.95
 # ρσ. The proximal term only has to keep the subproblem bounded.
 _PROXIMITY = 1e-3
 # While that term is what holds the method back, ρσ falls by this factor, down to the second.
