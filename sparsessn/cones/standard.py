@@ -52,9 +52,9 @@ class StandardForm:
     def of_product(cls, product: Product) -> "StandardForm":
         """The form of rows that are standard already, for which T is the identity."""
         form = cls.__new__(cls)
-        form.product, form.order = product, np.arange(product.size)
+        form.product, form.order = product, np.arange(product.size, dtype=np.int32)
         form.rotations = form.heads = form.head_dims = form.order[:0]
-        form.weights = np.ones(product.size)
+        form.weights = np.broadcast_to(1.0, product.size)
         return form
 
     def slack(self, s: Array) -> Array:

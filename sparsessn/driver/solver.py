@@ -106,7 +106,7 @@ def solve(
         from sparsessn.driver.nonlinear.auto import solve_nonlinear
 
         return solve_nonlinear(problem, Settings.of(options), warm_start)
-    return Solver(problem, **options).solve(warm_start)
+    return Solver(problem, **options)._solve(warm_start, again=False)
 
 
 class Solver:
@@ -154,6 +154,9 @@ class Solver:
 
     def solve(self, warm_start: WarmStart = None) -> Result:
         """Solve the problem as it stands, from `warm_start` or else from the last solution."""
+        return self._solve(warm_start, again=True)
+
+    def _solve(self, warm_start: WarmStart, *, again: bool) -> Result:
         began = time.perf_counter()
         m, n = self._problem.A.shape
         task = f"a solve with {n:,} variables and {m:,} rows"
@@ -171,6 +174,8 @@ class Solver:
         ):
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
             chain = self._current_chain(run)
+            if not again:
+                chain.release()
             self._direct.reset()
             ending = Attempts(run, self._direct).solve(chain, start)
             result = result_of(run, ending, chain.original)

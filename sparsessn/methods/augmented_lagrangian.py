@@ -117,14 +117,13 @@ class Subproblem:
         dx = system.solve(-gradient, _FORCING * norm(gradient))
         return -gradient if dx is None else dx
 
-    def extrapolated(self, earlier: "Subproblem", at: Evaluation) -> Evaluation:
-        """The last round's final point, with its projection continued linearly into this round.
+    def extrapolated(self, at: Evaluation, penalty: float) -> Evaluation:
+        """This round's final point, with its projection continued linearly into the next round.
 
         The new multiplier doubles what is left of the infeasibility, and the projection there
         guesses the active set worse than the old one does.
         """
-        growth = self.penalty - earlier.penalty
-        move = self.multiplier - earlier.multiplier - growth * at.point.constraint
+        move = at.multiplier - self.multiplier - (penalty - self.penalty) * at.point.constraint
         return at._replace(multiplier=at.multiplier + at.V.apply(move))
 
     def search(self, at: Evaluation, gradient: Array, dx: Array) -> Trial[Evaluation] | None:
@@ -154,15 +153,16 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
         at = problem.evaluate(program.at(x))
         gradient = problem.gradient(at)
         for steps in range(1, _MOST_STEPS + 1):
-            guess = model if steps == 1 else None
-            slope = problem.gradient(guess) if guess else gradient
-            dx = problem.direction(work, guess or at, slope, caution * largest(slope))
+            predicting, slope = model is not None, problem.gradient(model) if model else gradient
+            dx, model = problem.direction(work, model or at, slope, caution * largest(slope)), None
             found = problem.search(at, gradient, dx)
             at, step = (found.payload, found.step) if found else (at, 0.0)
-            if not guess:
+            if not predicting:
                 caution *= _BOLD if step == 1 else _CAUTIOUS if step < _SHORT else 1.0
             gradient = problem.gradient(at)
-            done = not (step or guess) or problem.converged(at, gradient) or steps == _MOST_STEPS
+            done = (
+                not (step or predicting) or problem.converged(at, gradient) or steps == _MOST_STEPS
+            )
             rays = (at.point.x - x, program.cone.linearise(at.multiplier - y)[0]) if done else None
             yield Iterate(at.point.x, at.multiplier, step, rays)
             if done:
@@ -176,6 +176,6 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
             )
         elif infeasibility > previous * (_ENOUGH if infeasibility > norm(gradient) else _BARELY):
             penalty = min(_GROWTH * penalty, _LARGEST_PENALTY)
-        earlier, problem = problem, problem.next_round(at, penalty)
-        model = problem.extrapolated(earlier, at) if program.convex else None
+        model = problem.extrapolated(at, penalty) if program.convex else None
+        problem = problem.next_round(at, penalty)
     return "the augmented Lagrangian method stopped making progress"

@@ -57,6 +57,12 @@ class Transform:
         """The target, which is `source` itself if there is nothing to do."""
         return source
 
+    def release(self) -> None:
+        """Let go of the copies of A, which only an update would need."""
+        self.source, self.target = (
+            stage._replace(A=stage.original.A) for stage in (self.source, self.target)
+        )
+
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         """A start for the source, as one for the target."""
         return x, y

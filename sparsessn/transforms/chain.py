@@ -48,6 +48,11 @@ class Chain:
         assert isinstance(transform, kind)
         return transform
 
+    def release(self) -> None:
+        """Free the memory that only an update would need. This chain cannot then be an `earlier`."""
+        for transform in self._acting:
+            transform.release()
+
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         """A point of the caller's, in the scaled variables."""
         for transform in self._acting:

@@ -57,6 +57,8 @@ class Presolve(Transform):
         self._split, self._columns = (plus, minus), np.flatnonzero(keep_column)
 
         kept, A = self._columns, found.A
+        if keep_column.all() and np.array_equal(keep_row, np.isfinite(source.b)):
+            return source
         if self._rounds and P is not None:
             q = q + P.dot(self._restored(np.zeros(len(kept)), ray=False))
         if earlier and np.array_equal(kept, earlier._columns):

@@ -82,6 +82,7 @@ class Elimination:
         self.variables = Product(0, len(self.scalars), self.held.cone.others)
         rows = None if general.all() else self.general.rows
         kept = None if np.array_equal(columns, np.arange(n)) else columns
+        self.trivial = not self.pivots and self.lift is None
         self.C = A if rows is None and kept is None else A.select(rows, kept)
         self.R = None if diagonal or P is None else P if kept is None else P.select(kept, kept)
         if self.lift is not None:
@@ -141,7 +142,10 @@ class Eliminated:
 
     def reduce(self, u: Array, v: Array) -> tuple[Array, Array]:
         """Both right-hand sides after forward substitution, at full length."""
-        plan, v = self._plan, v.copy()
+        plan = self._plan
+        if plan.trivial:
+            return u, v
+        v = v.copy()
         u = u.copy() if plan.lift is None else plan.lift.rdot(u)
         for step in self._steps:
             step.reduce(u, v)
@@ -150,13 +154,15 @@ class Eliminated:
     def core_rhs(self, u: Array, v: Array) -> tuple[Array, Array]:
         """The core's right-hand sides, from those of `reduce`."""
         plan = self._plan
-        forces = u[plan.columns]
+        forces = u if plan.trivial else u[plan.columns]
         if plan.lift is not None:
             forces[len(plan.scalars) :] += self._weights.apply(v[plan.held.rows])
-        return forces, v[plan.general.rows]
+        return forces, v if plan.trivial else v[plan.general.rows]
 
     def expand(self, u: Array, v: Array, x: Array, y: Array) -> tuple[Array, Array]:
         """(dx, dy) from the core's solution, given the right-hand sides of `reduce`."""
+        if self._plan.trivial:
+            return x, y
         plan, dx, dy = self._plan, np.zeros(len(u)), np.zeros(len(v))
         dx[plan.columns], dy[plan.general.rows] = x, y
         for step in reversed(self._steps):

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,12 @@ class ConjugateGradients(Iteration):
                 break
         digits = math.log10(first / size) if size else 16.0
         if side.dual:
-            return Solution(side.W.apply(u - side.forward(z)), z, 0 * u, -residual, digits, curved)
-        return Solution(z, side.W.apply(side.forward(z) - v), residual, 0 * v, digits, curved)
+            return Solution(
+                side.W.apply(u - side.forward(z)), z, np.zeros(len(u)), -residual, digits, curved
+            )
+        return Solution(
+            z, side.W.apply(side.forward(z) - v), residual, np.zeros(len(v)), digits, curved
+        )
 
     def _start(self, rhs: Array) -> tuple[Array, Array]:
         return np.zeros(len(rhs)), rhs
@@ -108,19 +113,25 @@ class ConjugateGradients(Iteration):
         return run._replace(x=np.multiply(run.x, size, dtype=float), residual=size * run.residual)
 
 
+@dataclass
+class Precision:
+    """Whether single precision has sufficed for every system of a solve so far."""
+
+    single: bool = True
+
+
 class BlockJacobi(ConjugateGradients):
     """CG with cone-block Jacobi. Memory traffic bounds it, so it runs on the active part of the
     side and in single precision, and is refined on the whole side in double.
     """
 
-    def __init__(self, meter: Meter, sides: Sides, *, single: bool) -> None:
+    def __init__(self, meter: Meter, sides: Sides, precision: Precision) -> None:
         super().__init__(meter, sides.better, sides.better.jacobi.apply)
-        self._sides, self.single = sides, single
-        """Whether single precision has sufficed so far."""
+        self._sides, self._precision = sides, precision
         self._part: ActivePart | None = None
         C = sides.better.core.C
         if isinstance(C, SparseMap) and C.nnz >= _STAND_IN_ENTRIES:
-            self._part = ActivePart(sides, single=single)
+            self._part = ActivePart(sides, single=precision.single)
             meter.spend(3 * C.operations)
 
     def _start(self, rhs: Array) -> tuple[Array, Array]:
@@ -154,8 +165,8 @@ class BlockJacobi(ConjugateGradients):
         cut = self._meter.operations >= limit
         kept = norm(left) <= max(2 * promised * cut, 2 * aim, size / 10)
         if curved or not kept:
-            self._part = ActivePart(self._sides, single=False) if self.single else None
-            self.single = False
+            self._part = ActivePart(self._sides, single=False) if self._precision.single else None
+            self._precision.single = False
             if curved or not norm(left) < size:
                 return z, residual, False, False
         return trial, left, False, False

@@ -15,7 +15,13 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.krylov.elimination import Core, Elimination
-from sparsessn.systems.krylov.iterations import BlockJacobi, ConjugateGradients, Iteration, Minres
+from sparsessn.systems.krylov.iterations import (
+    BlockJacobi,
+    ConjugateGradients,
+    Iteration,
+    Minres,
+    Precision,
+)
 from sparsessn.systems.krylov.sides import Sides
 from sparsessn.systems.meter import Meter
 from sparsessn.systems.preconditioners.couplings import BUDGET, strong_couplings
@@ -51,7 +57,7 @@ class Preconditioning:
     ) -> None:
         self.choice, self.convex, self._smooth = choice, convex, smooth
         self._elimination: Elimination | None = None
-        self._jacobi: BlockJacobi | None = None
+        self._precision = Precision()
         self._dual: bool | None = None
         self.incumbent = MULTIGRID if choice == "multigrid" else JACOBI
         self.trials: dict[str, float] = dict(_FIRST_TRIALS) if choice == "auto" else {}
@@ -85,8 +91,7 @@ class Preconditioning:
     def build(self, name: str, sides: Sides, meter: Meter) -> Iteration | None:
         """The named iteration at this iterate, or None if it does not fit."""
         if name == JACOBI:
-            self._jacobi = BlockJacobi(meter, sides, single=not self._jacobi or self._jacobi.single)
-            return self._jacobi
+            return BlockJacobi(meter, sides, self._precision)
         if name == MINRES:
             return Minres(meter, sides)
         assert self._elimination is not None
