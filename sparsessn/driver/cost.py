@@ -77,7 +77,7 @@ class Costs:
         return cost + self.overhead if self._work.meter.has_time_for(cost) else math.inf
 
     def might_beat(self, forecast: float) -> bool:
-        """Whether an analysis could repay itself against this much work, if the guess is far off."""
+        """Whether an analysis could repay itself against this work, if the guess is far off."""
         return self.analysis() + self._guess + _FEWEST_STEPS * self.overhead < forecast
 
     def analyse(self) -> bool:

@@ -49,7 +49,7 @@ class Chain:
         return transform
 
     def release(self) -> None:
-        """Free the memory that only an update would need. This chain cannot then be an `earlier`."""
+        """Free the memory that only an update would need. It cannot then be an `earlier`."""
         for transform in self._acting:
             transform.release()
 

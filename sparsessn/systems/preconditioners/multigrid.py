@@ -29,7 +29,7 @@ class Multigrid:
         lengths = self._written.lengths
         short = lengths**2 <= budget / 8
         budget = np.inf if self._forced else budget
-        if self._written.products(side, short) > budget / 2:
+        if min(self._written.products(side, short), side.cone.size**2) > budget / 2:
             return None
         matrix = sp.csr_array(self._written.assemble(side, short, np.zeros(0, dtype=int))[0])
         self._note(meter.krylov_steps)
