@@ -24,9 +24,9 @@ _team: ContextVar[tuple[int, ThreadPoolExecutor | None]] = ContextVar("team", de
 
 
 @contextmanager
-def team_of(threads: int) -> Iterator[None]:
+def team_of(threads: int, prepare: Callable[[], None] | None = None) -> Iterator[None]:
     """Let `parallel_map` use this many threads. They start on demand, and end with the block."""
-    pool = ThreadPoolExecutor(threads - 1, "sparsessn") if threads > 1 else None
+    pool = ThreadPoolExecutor(threads - 1, "sparsessn", prepare) if threads > 1 else None
     token = _team.set((threads, pool))
     try:
         yield
