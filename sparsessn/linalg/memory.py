@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.cgroups import memory_left
 
 SPARSE_VECTORS = 8
 """What a sparse matrix costs before it holds any entry, in vectors of its order."""
 
 # Requests this small are granted without asking the system, which takes longer than they do.
 _ALWAYS_GRANTED = 2**26
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class _ExhaustedError(InputError, MemoryError):
@@ -44,11 +44,11 @@ def within_memory(task: str) -> Iterator[None]:
 
 
 def available_bytes() -> float:
-    """The least of the machine's free memory, the container's limit and the address-space limit."""
+    """The least of the machine's free memory, the control groups' and the address space's."""
     free = _number_after("/proc/meminfo", "MemAvailable:")
     limits = [_installed_bytes() if free is None else 1024 * free]
     resident = 1024 * (_number_after("/proc/self/status", "VmRSS:") or 0)
-    limits += [limit - resident for path in _CONTAINER_LIMITS if (limit := _number_after(path))]
+    limits.append(memory_left(resident))
     if address_space := _number_after("/proc/self/limits", "Max address space"):
         limits.append(address_space - 1024 * (_number_after("/proc/self/status", "VmSize:") or 0))
     return max(min(limits), 0)
@@ -61,9 +61,9 @@ def _installed_bytes() -> float:
         return math.inf
 
 
-def _number_after(path: str, label: str = "") -> int | None:
+def _number_after(path: str, label: str) -> int | None:
     """The whole number that follows `label` in a system file, if there is one."""
     try:
-        return int(Path(path).read_text().split(label or "\0")[-1].split()[0])
+        return int(Path(path).read_text().split(label)[-1].split()[0])
     except (OSError, ValueError, IndexError):
         return None
