@@ -15,9 +15,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.linalg import eigh
 
 from sparsessn.linalg.blas import gram, multiply
+from sparsessn.linalg.syevd import syevd
 from sparsessn.linalg.types import Array
 
 
@@ -30,8 +30,7 @@ class Spectrum(NamedTuple):
     @classmethod
     def of(cls, matrix: Array) -> Self:
         """Decompose a full symmetric matrix in its own precision, overwriting it."""
-        columns = matrix if matrix.flags.f_contiguous else matrix.T
-        values, vectors = eigh(columns, driver="evd", overwrite_a=True, check_finite=False)
+        values, vectors = syevd(matrix, vectors=True)
         return cls(values.astype(np.float64), vectors)
 
     @property

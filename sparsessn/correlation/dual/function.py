@@ -24,10 +24,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
 from sparsessn.correlation.dual.constraints import Constraints
 from sparsessn.linalg.semidefinite import Spectrum
+from sparsessn.linalg.syevd import syevd
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm
 
@@ -138,7 +138,7 @@ class Dual:
         limits = np.where(np.isfinite(limits), limits, np.sign(limits) * self.targets.unit)
         adjoint = np.zeros(self.C.shape)
         self.constraints.add_adjoint(y, adjoint)
-        values = eigvalsh(adjoint.T, overwrite_a=True, check_finite=False, driver="evd")
+        values = syevd(adjoint.T, vectors=False)[0]
         margin = _CERTIFICATE_MARGIN * np.abs(limits * y).sum()
         if not self._diagonal:
             return bool(limits @ y - margin > max(values[-1], 0.0) * self._trace)
