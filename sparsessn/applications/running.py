@@ -32,7 +32,7 @@ class PlainJudge:
 @contextmanager
 def running(settings: Settings, began: float, shape: tuple[int, ...]) -> Iterator[Run]:
     """A run whose clock started at `began`, under the same guards as `solve`."""
-    with threads_for(sum(shape)), np.errstate(all="ignore"):
+    with threads_for(sum(shape), settings.threads), np.errstate(all="ignore"):
         yield Run(settings, began)
 
 

@@ -51,6 +51,7 @@ def semidefinite_least_squares(
     time_limit: float | None = None,
     warm_start: RepairResult | None = None,
     callback: Callback | None = None,
+    threads: int | None = None,
 ) -> RepairResult:
     """Find the positive semidefinite X nearest to G that has `A @ X.ravel() == b`.
 
@@ -66,7 +67,7 @@ def semidefinite_least_squares(
     tol
         Limit on the 2-norm of the violations once each row of A has unit norm, relative to the
         largest entry of G or of b so scaled.
-    max_iter, time_limit, warm_start, callback
+    max_iter, time_limit, warm_start, callback, threads
         As in `nearest_correlation`.
 
     Returns
@@ -82,7 +83,7 @@ def semidefinite_least_squares(
     array([[1., 0.],
            [0., 0.]])
     """
-    monitor = Monitor(tol, max_iter, time_limit, callback)
+    monitor = Monitor(tol, max_iter, time_limit, callback, threads)
     given = square_matrix("G", G)
     refuse_entries("G", given, np.isnan, "it must be a number")
     given = given._replace(values=dense(given.values, "a repair", _COPIES))

@@ -75,7 +75,12 @@ class Monitor:
     """The limits and the history of one call."""
 
     def __init__(
-        self, tol: float, max_iter: int | None, time_limit: float | None, callback: Callback | None
+        self,
+        tol: float,
+        max_iter: int | None,
+        time_limit: float | None,
+        callback: Callback | None,
+        threads: int | None = None,
     ) -> None:
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be callable, not {type(callback).__name__}")
@@ -85,6 +90,7 @@ class Monitor:
             self._max_iter = whole_number("max_iter", max_iter, 0)
         self._time_limit = seconds_allowed(time_limit)
         self._callback = callback
+        self._threads = None if threads is None else whole_number("threads", threads, 1)
         self._history: list[RepairIteration] = []
         self._iterations_left = self._max_iter
         self._began = time.perf_counter()
@@ -107,7 +113,7 @@ class Monitor:
         try:
             if ours:
                 signal.signal(signal.SIGINT, defer)
-            with threads_for(2 * order), np.errstate(under="ignore"):
+            with threads_for(2 * order, self._threads), np.errstate(under="ignore"):
                 yield
         finally:
             if ours:

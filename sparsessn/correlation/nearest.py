@@ -39,6 +39,7 @@ def nearest_correlation(
     warm_start: Any = None,
     callback: Callback | None = None,
     accelerate: bool = True,
+    threads: int | None = None,
 ) -> RepairResult:
     """Find the correlation matrix X nearest to G in the Frobenius norm.
 
@@ -74,6 +75,8 @@ def nearest_correlation(
         Called with each new entry of `history`. Returning True stops the run.
     accelerate
         False turns off Anderson acceleration and all safeguards in the diagonal iteration.
+    threads
+        The most threads to use; by default, the cores that this process may use.
 
     Returns
     -------
@@ -90,7 +93,7 @@ def nearest_correlation(
            [0.8 , 1.  , 0.28],
            [0.8 , 0.28, 1.  ]])
     """
-    monitor = Monitor(tol, max_iter, time_limit, callback)
+    monitor = Monitor(tol, max_iter, time_limit, callback, threads)
     choices = Choices(one_of("method", method, METHODS), truth_value("accelerate", accelerate))
     given = square_matrix("G", G)
     with monitor.running(given.values.shape[0]):

@@ -7,6 +7,7 @@ from typing import Any
 
 from sparsessn.driver.solver import solve
 from sparsessn.errors import InputError
+from sparsessn.linalg.threads import by_default, share_of_cores
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.study.kinds import kind_of
 
@@ -31,7 +32,8 @@ def solve_many(
         Whether an exception takes the place of its problem's result, so that the others are kept.
         Otherwise the first is raised, and what has not started is cancelled.
     **options
-        Passed to `solve` or to `nearest_correlation`.
+        Passed to `solve` or to `nearest_correlation`. Unless `threads` is given, the workers
+        of a thread or process pool share the cores, and those of another executor take one each.
 
     Examples
     --------
@@ -49,7 +51,9 @@ def solve_many(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
             "for a Dask client, pass client.get_executor()"
         )
-    tasks = [partial(_solve, problem, options) for problem in problems]
+    problems = list(problems)
+    threads = _threads_each(executor, len(problems))
+    tasks = [partial(_solve, problem, options, threads) for problem in problems]
     futures = [] if executor is None else [executor.submit(task) for task in tasks]
     pending: Sequence[Callable[[], Any]] = [future.result for future in futures]
     results = []
@@ -68,7 +72,14 @@ def solve_many(
     return results
 
 
-def _solve(problem: Any, options: dict[str, Any]) -> Any:
-    if isinstance(problem, NonlinearProgram):  # No kind, since a study has no check for it.
-        return solve(problem, **options)
-    return kind_of(problem).solve(problem, **options)
+def _threads_each(executor: Executor | None, problems: int) -> int:
+    # The standard pools keep their size here. An executor has no public way to tell it.
+    workers = 1 if executor is None else getattr(executor, "_max_workers", None)
+    return share_of_cores(min(workers, problems)) if isinstance(workers, int) else 1
+
+
+def _solve(problem: Any, options: dict[str, Any], threads: int) -> Any:
+    with by_default(threads):
+        if isinstance(problem, NonlinearProgram):  # No kind, since a study has no check for it.
+            return solve(problem, **options)
+        return kind_of(problem).solve(problem, **options)

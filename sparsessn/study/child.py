@@ -17,6 +17,7 @@ from contextlib import suppress
 from typing import Any
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.threads import by_default
 from sparsessn.model.status import Status
 from sparsessn.study.instances import load_instance
 from sparsessn.study.kinds import kind_of
@@ -60,13 +61,14 @@ class _Channel:
         faulthandler.dump_traceback_later(self.allowance, exit=True, file=self.file)
 
 
-def main(run_json: str, parent: str) -> None:
-    """Do one run for the process with the id `parent`."""
+def main(run_json: str, parent: str, threads: str) -> None:
+    """Do one run for the process with the id `parent`, by default on this many threads."""
     _die_with(int(parent))
     run = Run.from_json(run_json)
     channel = _Channel(run.limits.time_limit)
     try:
-        _measure(run, channel)
+        with by_default(int(threads)):
+            _measure(run, channel)
     except Unsupported as error:
         channel.send(status=Failure.UNSUPPORTED, reason=str(error))
     except MemoryError as error:

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-import os
 import threading
+from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -15,11 +15,10 @@ from sparsessn.study.records import Failure, Outcome, Row, Run
 
 def run_locally(runs: Sequence[Run], workers: int) -> Generator[Row, None, None]:
     """Yield rows as they finish. The pool's threads only watch: each run is a process."""
-    threads = None if workers == 1 else max(1, (os.cpu_count() or 1) // workers)
     stop = threading.Event()
     pool = ThreadPoolExecutor(workers)
     try:
-        futures = {pool.submit(supervise, run, threads, stop): run for run in runs}
+        futures = {pool.submit(supervise, run, workers, stop): run for run in runs}
         for future in as_completed(futures):
             yield Row(futures[future], future.result())
     finally:
@@ -32,7 +31,7 @@ def run_on_cluster(runs: Sequence[Run], scheduler: str) -> Generator[Row, None, 
     """Yield rows as they finish. Dask gives the run of a lost worker to another."""
     try:
         from distributed import Client, KilledWorker
-        from distributed.comm import get_address_host_port
+        from distributed.comm import get_address_host, get_address_host_port
     except ImportError as error:
         raise ImportError("a scheduler needs Dask: pip install 'sparsessn[dask]'") from error
 
@@ -42,7 +41,11 @@ def run_on_cluster(runs: Sequence[Run], scheduler: str) -> Generator[Row, None, 
         raise InputError(f"scheduler must be an address like tcp://HOST:8786: {error}") from None
     with _quiet_cancellation(), Client(scheduler, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
-        futures = {executor.submit(supervise, run): run for run in runs}
+        slots = Counter[str]()
+        for address, threads in client.nthreads().items():
+            slots[get_address_host(address)] += threads
+        at_once = max(slots.values(), default=1)
+        futures = {executor.submit(supervise, run, at_once): run for run in runs}
         for future in as_completed(futures):
             try:
                 outcome = future.result()

@@ -10,6 +10,7 @@ import threading
 from contextlib import suppress
 from typing import IO, Any
 
+from sparsessn.linalg.threads import share_of_cores
 from sparsessn.model.status import Status
 from sparsessn.study.memory import peak_megabytes
 from sparsessn.study.records import Failure, Outcome, Run
@@ -22,12 +23,14 @@ _TAIL_BYTES = 1000
 _WATCHDOG_MARK = b"Timeout ("
 
 
-def supervise(run: Run, threads: int | None = None, stop: threading.Event | None = None) -> Outcome:
+def supervise(run: Run, at_once: int = 1, stop: threading.Event | None = None) -> Outcome:
     """Do one run within its limits. Every way in which it can end gives an outcome.
 
-    `threads` limits its numerical libraries. Setting `stop` kills it.
+    It gets its share of the cores among `at_once` runs. Setting `stop` kills it.
     """
-    command = [sys.executable, "-P", "-m", f"{__package__}.child", run.to_json(), str(os.getpid())]
+    threads = share_of_cores(at_once)
+    command = [sys.executable, "-P", "-m", f"{__package__}.child", run.to_json()]
+    command += [str(os.getpid()), str(threads)]
     with tempfile.TemporaryFile() as reports, tempfile.TemporaryFile() as log:
         # In its own session Ctrl-C does not reach it, so no half-done solve becomes a row.
         with subprocess.Popen(
@@ -35,7 +38,7 @@ def supervise(run: Run, threads: int | None = None, stop: threading.Event | None
             stdin=subprocess.DEVNULL,
             stdout=reports,
             stderr=log,
-            env=_environment(threads),
+            env=_environment(threads if at_once > 1 else None),
             start_new_session=True,
         ) as process:
             try:

@@ -154,6 +154,8 @@ def _check_options(options: Table) -> None:
         positive_number("tol", options["tol"])
     if "max_iter" in options:
         whole_number("max_iter", options["max_iter"], 0)
+    if "threads" in options:
+        whole_number("threads", options["threads"], 1)
 
 
 def _entry(solver: str, options: dict[str, Any]) -> Entry:

@@ -68,7 +68,7 @@ def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: A
     rows = size_of(problem.cones) + size_of(problem.variable_cones)
     start = starting_point(warm_start, len(problem.x0), rows)
     x, y = start or (problem.x0, np.zeros(rows))
-    with threads_for(rows + len(x)), np.errstate(all="ignore"):
+    with threads_for(rows + len(x), settings.threads), np.errstate(all="ignore"):
         program = ScaledNonlinear(problem, x, "warm_start's x" if start else "x0")
         if settings.method in ("barrier", "smoothing") and program.cone.algebra is None:
             raise InputError(

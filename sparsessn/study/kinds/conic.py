@@ -45,6 +45,7 @@ CONIC = Kind(
         "preconditioner": PRECONDITIONERS,
         "tol": (),
         "max_iter": (),
+        "threads": (),
     },
     read=read_result,
     check=check,
