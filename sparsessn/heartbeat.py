@@ -17,6 +17,7 @@ class Heartbeat:
         self.activity = activity
         self._lock = threading.Lock()
         self._since, self._shown = time.perf_counter(), 0
+        self._beating = False
 
     def print(self, line: str) -> None:
         with self._lock:
@@ -39,9 +40,8 @@ class Heartbeat:
             done.set()
             thread.join()
             self._beating = False
-            self._erase()
-
-    _beating = False
+            with suppress(OSError, ValueError):
+                self._erase()
 
     def _beat(self, done: threading.Event) -> None:
         while not done.wait(_PATIENCE / 2):

@@ -6,7 +6,7 @@ names: .npz (which loses nothing), .cbf or .dat-s, and then .gz if wanted.
 
 import argparse
 
-from sparsessn.cli.report import print_warning
+from sparsessn.cli.report import print_warning, step
 from sparsessn.io.formats import read, write, writer_for
 from sparsessn.io.output import check_writable
 from sparsessn.io.source import format_suffix
@@ -23,8 +23,10 @@ def run(arguments: argparse.Namespace) -> int:
     # A fault in OUT should show before a long read, not after it.
     writer_for(arguments.output)
     check_writable(arguments.output)
-    problem = read(arguments.input)
-    write(problem, arguments.output)
+    with step("reading", arguments.input):
+        problem = read(arguments.input)
+    with step("writing", arguments.output):
+        write(problem, arguments.output)
     has_names = problem.variable_names or problem.constraint_names
     if has_names and format_suffix(arguments.output) != ".npz":
         print_warning(f"{arguments.output}: this format has no names; only .npz keeps them")

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from sparsessn.cli.report import step
 from sparsessn.generators.registry import FAMILIES, family_arguments, find_family, parse_value
 from sparsessn.generators.saving import save
 from sparsessn.io.output import check_writable
@@ -41,8 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
     names = inspect.signature(function).parameters
     given = {name: value for name, value in vars(arguments).items() if name in names}
     check_writable(arguments.output)
-    made = function(**family_arguments(function, given))
-    save(made, arguments.output)
+    with step("generating"):
+        made = function(**family_arguments(function, given))
+    with step("writing", arguments.output):
+        save(made, arguments.output)
     return 0
 
 

@@ -6,8 +6,8 @@ whole or as one triangle. Progress goes to stderr and the summary to stdout.
 
 import argparse
 import os
-import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from sparsessn.cli.ncm_plot import check_plot_path, write_plot
 from sparsessn.cli.ncm_summary import compare, record, summary
-from sparsessn.cli.report import exit_code, print_json, print_summary
+from sparsessn.cli.report import exit_code, print_json, print_log, print_summary, step
 from sparsessn.correlation import nearest_correlation, nearest_covariance
 from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.correlation.inputs.symmetric import MISSING, refuse_entries
@@ -26,9 +26,19 @@ from sparsessn.io.matrices import check_matrix_path, read_matrix, write_matrix
 from sparsessn.io.matrices.cells import is_number, number
 from sparsessn.io.source import STANDARD_STREAM
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
+from sparsessn.linalg.threads import threads_for
 from sparsessn.model.status import Status
 
-_SETTINGS = ("method", "tol", "min_eigenvalue", "rank", "missing", "max_iter", "time_limit")
+_SETTINGS = (
+    "method",
+    "tol",
+    "min_eigenvalue",
+    "rank",
+    "missing",
+    "max_iter",
+    "time_limit",
+    "threads",
+)
 # A diagonal further than this from 1 is not the rounding of a correlation matrix.
 _ODD_DIAGONAL = 1e-3
 
@@ -54,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     setting("--tol", type=float, help="accuracy to reach (default: 1e-8)")
     setting("--max-iter", type=int, metavar="N", help="stop after N iterations")
     setting("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
+    setting("--threads", type=int, metavar="N", help="default: the cores that it may use")
     setting("--warm-start", metavar="FILE", help="start from a matrix that --output wrote")
     output = parser.add_argument_group("output").add_argument
     output("-o", "--output", metavar="PATH", help=".csv, .tsv, .xlsx, .npy, .npz, .mat, .mtx or -")
@@ -64,16 +75,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Repair, write what was asked for, and report."""
-    G = read_matrix(arguments.file, part=arguments.part, encoding=arguments.encoding)
-    labels, G = G.labels, _prepared(G, arguments)
-    _check_outputs(arguments, G.values.shape[0])
+    doing = partial(step, quiet=arguments.quiet)
+    with doing("reading", arguments.file):
+        G = read_matrix(arguments.file, part=arguments.part, encoding=arguments.encoding)
+        labels, G = G.labels, _prepared(G, arguments)
+        _check_outputs(arguments, G.values.shape[0])
+        options = _options(arguments)
     repair_with = nearest_covariance if arguments.covariance else nearest_correlation
-    repair = repair_with(G, **_options(arguments))
+    with doing("repairing"):
+        repair = repair_with(G, **options)
     if arguments.output is not None and _may_write(repair.status, arguments.output):
-        write_matrix(repair.matrix, arguments.output, labels)
-    comparison = compare(G, repair.matrix)
+        with doing("writing", arguments.output):
+            write_matrix(repair.matrix, arguments.output, labels)
+    with doing("comparing"), threads_for(2 * G.values.shape[0], arguments.threads):
+        comparison = compare(G, repair.matrix)
     if arguments.plot is not None and _may_write(repair.status, arguments.plot):
-        write_plot(comparison, arguments.plot)
+        with doing("plotting"):
+            write_plot(comparison, arguments.plot)
     if arguments.json:
         print_json(record(repair, comparison))
     elif arguments.output != STANDARD_STREAM:
@@ -132,13 +150,12 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
     return options | {"accelerate": not arguments.no_accelerate, "callback": callback}
 
 
-def _print_iteration(step: RepairIteration) -> None:
-    if step.number == 1:
-        print("iter  method    residual  cg steps  seconds", file=sys.stderr)
-    print(
-        f"{step.number:4d}  {step.method:8s}  {step.residual:8.1e}  "
-        f"{step.krylov_iterations:8d}  {step.seconds:7.2f}",
-        file=sys.stderr,
+def _print_iteration(line: RepairIteration) -> None:
+    if line.number == 1:
+        print_log("iter  method    residual  cg steps  seconds")
+    print_log(
+        f"{line.number:4d}  {line.method:8s}  {line.residual:8.1e}  "
+        f"{line.krylov_iterations:8d}  {line.seconds:7.2f}"
     )
 
 

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from sparsessn.correlation import RepairResult
 from sparsessn.correlation.inputs.labels import Labelled
 from sparsessn.linalg.eigensolvers import EigensolverError, lowest_eigenpair, survey
+from sparsessn.linalg.syevd import syevd
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.status import Status
 
@@ -125,7 +126,7 @@ def _largest_changes(comparison: Comparison) -> list[dict[str, Any]]:
 def _eigenvalues(matrix: Matrix) -> Eigenvalues:
     n = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
-        values = np.linalg.eigvalsh(matrix)
+        values = syevd(matrix.astype(float), vectors=False)[0]
         values[np.abs(values) <= 8 * np.finfo(float).eps * np.abs(values).max()] = 0
         return Eigenvalues(values, np.arange(1, n + 1), float(values[0]), exact=True)
     view = survey(matrix.dot, n)

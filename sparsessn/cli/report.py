@@ -1,9 +1,12 @@
 """What every subcommand prints and returns: exit codes, JSON, summaries and messages."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
+from sparsessn.heartbeat import Heartbeat
+from sparsessn.io.source import STANDARD_STREAM
 from sparsessn.io.text import strict_json
 from sparsessn.model.status import Status
 
@@ -11,6 +14,33 @@ SOLVED = 0
 BAD_INPUT = 2
 NO_SOLUTION = 3
 STOPPED_SHORT = 4
+
+_steps: list[Heartbeat] = []
+
+
+@contextmanager
+def step(activity: str, path: str | None = None, *, quiet: bool = False) -> Iterator[None]:
+    """On a terminal, count the seconds of a long step, which may read or write `path`."""
+    # The count must not run through what is being typed or printed.
+    stream = sys.stdin if activity == "reading" else sys.stdout
+    if quiet or (path == STANDARD_STREAM and stream.isatty()):
+        yield
+        return
+    # A line that wraps cannot be erased, so it does not name the file.
+    _steps.append(Heartbeat(activity))
+    try:
+        with _steps[-1].beating():
+            yield
+    finally:
+        _steps.pop()
+
+
+def print_log(line: str) -> None:
+    """Print one line on stderr, in place of any count of seconds."""
+    if _steps:
+        _steps[-1].print(line)
+    else:
+        print(line, file=sys.stderr)
 
 
 def exit_code(status: Status) -> int:
@@ -41,12 +71,12 @@ def print_summary(fields: Mapping[str, object]) -> None:
 
 def print_error(message: str) -> None:
     """Print one line on stderr."""
-    print(f"sparsessn: error: {printable(message)}", file=sys.stderr)
+    print_log(f"sparsessn: error: {printable(message)}")
 
 
 def print_warning(message: str) -> None:
     """Print one line on stderr."""
-    print(f"sparsessn: warning: {printable(message)}", file=sys.stderr)
+    print_log(f"sparsessn: warning: {printable(message)}")
 
 
 def printable(text: str) -> str:

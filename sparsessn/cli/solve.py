@@ -8,7 +8,7 @@ import argparse
 import os
 from typing import Any
 
-from sparsessn.cli.report import exit_code, print_json, print_summary
+from sparsessn.cli.report import exit_code, print_json, print_summary, step
 from sparsessn.driver.solver import solve
 from sparsessn.errors import InputError
 from sparsessn.io.formats import read_file
@@ -53,12 +53,14 @@ def run(arguments: argparse.Namespace) -> int:
     """Solve, report, and write the solution if asked to."""
     if arguments.output is not None:
         _check_output(arguments)
-    origin = read_file(arguments.file)
-    start = None if arguments.warm_start is None else read_start(arguments.warm_start, origin)
+    with step("reading", arguments.file, quiet=arguments.quiet):
+        origin = read_file(arguments.file)
+        start = None if arguments.warm_start is None else read_start(arguments.warm_start, origin)
     given = {name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None}
     result = solve(origin.problem, warm_start=start, verbose=not arguments.quiet, **given)
     if arguments.output is not None:
-        write_solution(result, origin, arguments.output)
+        with step("writing", arguments.output, quiet=arguments.quiet):
+            write_solution(result, origin, arguments.output)
     if arguments.json:
         print_json(_record(result))
     elif arguments.output != STANDARD_STREAM:
