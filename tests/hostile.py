@@ -1,14 +1,16 @@
 """Seeded problems with planted answers, made as awkward as users' problems are."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 import sparsessn as ssn
-from sparsessn.study.kinds.conic_check import check
+from sparsessn.study.kinds.conic_check import check, violation
 
 KINDS = "solved", "infeasible", "unbounded"
+CAPS = "quad_form", "sum_squares", "square"
 
 
 class Case(NamedTuple):
@@ -18,6 +20,10 @@ class Case(NamedTuple):
     """The planted optimal value, if there is one."""
     size: float
     """The size of the objective's terms."""
+    violation: Callable = lambda x: 0.0
+    """Of a point's constraints, in the units in which the answer was planted."""
+    cancelling: bool = False
+    """Whether its units may call for multipliers that double precision cannot hold apart."""
 
 
 def random_cones(rng, scale):
@@ -49,8 +55,9 @@ def per_cone(cones, draw):
     return np.concatenate([draw(count).repeat(dim) for count, dim in shapes])
 
 
-def hostile(seed, kind=None):
-    rng = np.random.default_rng(seed)
+def hostile(seed, kind=None, units=False):
+    """With `units`, cones may also be moved by their automorphisms, and quadratics capped."""
+    rng, extra = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     kind = kind or rng.choice(KINDS, p=[0.6, 0.2, 0.2])
     cones = random_cones(rng, rng.choice([1, 2, 8]))
     m = sum(cone.size for cone in cones)
@@ -66,7 +73,7 @@ def hostile(seed, kind=None):
 
     if kind == "infeasible":
         if np.linalg.norm(y) < 1e-6:
-            return hostile(rng.integers(2**32), kind)
+            return hostile(rng.integers(2**32), kind, units)
         y /= np.linalg.norm(y)
         A = _cleaned(A - np.outer(y, y @ A))
         b = A @ x + s - margin * y
@@ -92,15 +99,81 @@ def hostile(seed, kind=None):
     spread = rng.choice([0, 1, 3])
     rows = per_cone(cones, lambda count: 10.0 ** rng.uniform(-spread, spread, count))
     columns = 10.0 ** rng.uniform(-spread, spread, n)
+    moved_A, moved_b = rows[:, None] * A * columns, length * rows * b
+    if units and extra.random() < 0.5:
+        move = sp.block_diag([sp.csr_array(automorphism(cone, extra)) for cone in cones])
+        moved_A, moved_b = move @ moved_A, move @ moved_b
+    F, cap = extra.normal(size=(extra.integers(1, 6), n)), np.inf
+    if units and kind != "unbounded" and extra.random() < 0.5:
+        cap = (F @ x) @ (F @ x)
+        q = q - extra.choice([0, 2, 2]) * F.T @ (F @ x) / cap**0.5
     problem = ssn.ConicProgram(
         q=cost * columns * q,
-        A=sp.csr_array(rows[:, None] * A * columns),
-        b=length * rows * b,
+        A=sp.csr_array(moved_A),
+        b=moved_b,
         cones=cones,
         P=cost / length * columns[:, None] * P * columns if len(root) else None,
     )
+    if cap < np.inf:
+        gain = 10.0 ** extra.uniform(-5, 7)
+        problem = capped(problem, gain * F * columns / length, gain**2 * cap, extra.choice(CAPS))
+
+    def planted_violation(found):
+        found = columns * found[:n] / length
+        outside = violation(cones, b - A @ found, dual=False) / (1 + max(abs(A) @ abs(found)))
+        return max(outside, (F @ found) @ (F @ found) / cap - 1)
+
     size = cost * length * (1 + x @ P @ x + np.abs(q) @ np.abs(x))
-    return Case(kind, problem, cost * length * (x @ P @ x / 2 + q @ x), size)
+    return Case(
+        kind, problem, cost * length * (x @ P @ x / 2 + q @ x), size, planted_violation, units
+    )
+
+
+def automorphism(cone, rng):
+    """A boost or a diagonal congruence. A sum and a difference lose digits, and so get less."""
+    if isinstance(cone, ssn.Semidefinite | ssn.HermitianSemidefinite):
+        d = 10.0 ** rng.uniform(-3, 3, cone.order)
+        scales = np.outer(d, d)
+        return np.diag(
+            [*scales[np.tril_indices(cone.order)], *scales[np.tril_indices(cone.order, -1)]][
+                : cone.size
+            ]
+        )
+    matrix = np.eye(cone.size)
+    if isinstance(cone, ssn.SecondOrder | ssn.RotatedSecondOrder) and cone.dim > 2:
+        for head in range(0, cone.size, cone.dim):
+            if isinstance(cone, ssn.RotatedSecondOrder):
+                t = 10.0 ** rng.uniform(-6, 6)
+                matrix[head, head], matrix[head + 1, head + 1] = t, 1 / t
+            else:
+                angle, legs = rng.uniform(-4, 4), [head, head + rng.integers(1, cone.dim)]
+                matrix[np.ix_(legs, legs)] = np.where(np.eye(2), np.cosh(angle), np.sinh(angle))
+    return matrix
+
+
+def capped(problem, F, cap, way):
+    """The problem with ‖Fx‖² ≤ cap, as CVXPY writes each of its three ways to say that."""
+    weight = abs(F.T @ F).max() if way == "quad_form" else 1.0
+    groups = np.split(F / weight**0.5, len(F) if way == "square" else 1)
+    k, A, b = len(groups), [], []
+    for t, group in zip(np.eye(k), groups, strict=True):
+        A.append(
+            np.block(
+                [
+                    [np.zeros((2, F.shape[1])), np.array([-t, t])],
+                    [-2 * group, np.zeros((len(group), k))],
+                ]
+            )
+        )
+        b += [1, 1, *np.zeros(len(group))]
+    total = np.append(np.zeros(F.shape[1]), np.full(k, weight))
+    return ssn.ConicProgram(
+        q=np.pad(problem.q, (0, k)),
+        A=sp.csr_array(np.vstack((np.pad(problem.A.toarray(), ((0, 0), (0, k))), total, *A))),
+        b=np.concatenate((problem.b, [cap], b)),
+        cones=[*problem.cones, ssn.Nonnegative(1), ssn.SecondOrder(len(groups[0]) + 2, count=k)],
+        P=None if problem.P is None else np.pad(sp.csr_array(problem.P).toarray(), (0, k)),
+    )
 
 
 def _cleaned(M):
@@ -116,10 +189,21 @@ def verdict(case, result):
         return "false"
     error, objective = check(case.problem, result.status, result.x, result.y)[:2]
     if case.kind == "solved":
-        right = error <= 1e-7 and abs(objective - case.objective) <= 1e-4 * case.size
+        right = (
+            error <= 1e-7 + case.cancelling * _rounding(case.problem, result)
+            and abs(objective - case.objective) <= 1e-4 * case.size
+        )
+        right = right and case.violation(result.x) <= 1e-5
     else:
         right = error <= max(1e-7, 1e-9 * _terms(case.problem, result))
     return "right" if right else "false"
+
+
+def _rounding(problem, result):
+    """The KKT error that comes from rounding each multiplier to double precision."""
+    y, force = abs(result.y), abs(problem.A.T @ result.y).max()
+    in_gap = abs(problem.b) @ y / (1 + abs(result.objective))
+    return 2e-15 * max((abs(problem.A).T @ y).max() / (1 + force), in_gap)
 
 
 def _terms(problem, result):

@@ -1,8 +1,10 @@
 """Count wrong statuses on thousands of hostile problems whose answers are planted.
 
-The problems mix all cones, and are degenerate, redundant and scaled from 1e-8 to 1e8. Some are
+The problems mix all cones, and are degenerate, redundant and scaled from 1e-8 to 1e8. Half have
+their cones boosted or their matrix inequalities rescaled, and many a cap on a quadratic. Some are
 infeasible or unbounded, and some of those barely so. Every claim is judged by the independent
-check. The exit code is 1 if a claim is false or the solver raises.
+check, and against the planted answer in its own units.
+ The exit code is 1 if a claim is false or the solver raises.
 """
 
 import argparse
@@ -24,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     counts: Counter[tuple[str, str]] = Counter()
     for seed in range(arguments.first, arguments.first + arguments.problems):
-        case = hostile(seed)
+        case = hostile(seed, units=True)
         try:
             result = ssn.solve(case.problem, method=arguments.method)
             outcome, words = verdict(case, result), f"{result.status}: {result.reason}"

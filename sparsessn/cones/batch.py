@@ -56,6 +56,13 @@ class Batch(ABC):
         """For each row, the number of its cone."""
         return np.repeat(np.arange(self.count), self.size // self.count)
 
+    def congruence(self) -> tuple[Indices, Indices] | None:
+        """Rows a and b for each row, such that scaling it by √(d[a]·d[b]) keeps the cone for any d.
+
+        None if only one factor for each whole cone is known to do that.
+        """
+        return None
+
     def take(self, cones: Indices) -> "Batch":
         """Some of the cones, but not all. Their rows keep their order."""
         raise NotImplementedError

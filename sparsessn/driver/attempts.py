@@ -1,6 +1,6 @@
 """The solves that one answer may take.
 
-Most problems take one. A large quadratic written as a cone is solved again once its size is known.
+Most problems take one. One with an unbalanced cone goes on in new units once a point shows them.
 A ray needs a feasible point to go with it. Huge bounds are left out, and put back if they matter.
 """
 
@@ -14,16 +14,20 @@ from sparsessn.driver.preconditioner import preconditioning
 from sparsessn.driver.run import Ending, Run
 from sparsessn.driver.termination import ConicJudge
 from sparsessn.linalg.types import Array
+from sparsessn.linalg.vectors import largest
 from sparsessn.model.optimality import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.workspace import Workspace
-from sparsessn.transforms.balancing import better_boosts
+from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.chain import Chain
+from sparsessn.transforms.units import Units, units_from_point
 
-# Each solve that fails still gets a few digits nearer to the size of the quadratic.
-_MOST_BOOSTS = 3
+# Each solve that fails still gets a few digits nearer to the size of the solution.
+_MOST_RESTARTS = 3
+# The next solve starts from the best point, if that has at most this error.
+_NEAR = 1e-2
 # A point this good outweighs a certificate, once a cone is known to be unbalanced.
 _NEARLY_SOLVED = 1e-5
 
@@ -72,46 +76,62 @@ class Attempts(NamedTuple):
 
     def _with_balancing(self, chain: Chain, start: Start) -> Ending:
         """An unbalanced cone can stall a method, or put solutions beyond a certificate's reach."""
-        endings = [self._once(chain, start)]
-        best = endings[0].best
-        while len(endings) <= _MOST_BOOSTS:
-            if (boosts := self._remedy(chain, endings[-1])) is None:
+        endings: list[Ending] = []
+        while True:
+            judge, last = ConicJudge(chain), len(endings) == _MOST_RESTARTS
+            endings.append(ending := self._once(chain, judge, start, last=last))
+            best = (
+                ending.best
+                if ending.status is Status.SOLVED
+                else min((e.best for e in endings), key=lambda point: point.strict)
+            )
+            if last or (units := self._remedy(chain, judge, ending)) is None:
                 break
-            chain = Chain(chain.original, chain.options._replace(boosts=boosts))
-            endings.append(last := self._once(chain, None))
-            if last.status is Status.SOLVED or last.best.strict < best.strict:
-                best = last.best
-        last = endings[-1]
-        if len(endings) == 1 or (last.certificate is None and last.status != Status.STALLED):
-            return last._replace(best=best)
-        if best.strict <= _NEARLY_SOLVED:
-            reason = "a cone holds too large a quadratic for double precision"
-            return Ending(Status.STALLED, reason, best)
-        return next((e for e in endings if e.certificate is not None), last)._replace(best=best)
+            self.run.log.note("rebalancing: the point shows that a cone's rows have unlike sizes")
+            chain = Chain(chain.original, chain.options._replace(units=units))
+            start = (best.x, best.y) if best.strict <= _NEAR else None
+        if ending.certificate is None and ending.status is not Status.STALLED:
+            return ending._replace(best=best)
+        if best.strict > _NEARLY_SOLVED or len(endings) == 1:
+            ending = next((e for e in reversed(endings) if e.certificate is not None), ending)
+        elif ending.certificate is not None:
+            ending = Ending(Status.STALLED, "a cone is too unbalanced for double precision", best)
+        if ending.certificate is not None:
+            return ending._replace(best=best)
+        violations = judge.constraints.violations(best.x)
+        if (worst := largest(violations)) > self.run.settings.tol:
+            name = chain.original.row_name(int(violations.argmax()))
+            ending = ending._replace(
+                reason=f"{ending.reason}; {name} is off by {worst:.1e} of its own size"
+            )
+        return ending._replace(best=best, violation=worst)
 
-    def _remedy(self, chain: Chain, ending: Ending) -> Array | None:
+    def _remedy(self, chain: Chain, judge: ConicJudge, ending: Ending) -> Units | None:
         """On the way to a far solution and a false certificate, the best point is an early one."""
         if ending.certificate is None and ending.status is not Status.STALLED:
             return None
-        boosts = _boosts(chain, ending.best.s)
-        if boosts is None and ending.certificate is not None:
-            return _boosts(chain, self.run.latest.s)
-        return boosts
+        units = _better_units(chain, judge, ending.best.x)
+        if units is None and ending.certificate is not None:
+            return _better_units(chain, judge, self.run.latest.x)
+        return units
 
-    def _once(self, chain: Chain, start: Start) -> Ending:
+    def _once(self, chain: Chain, judge: ConicJudge, start: Start, *, last: bool) -> Ending:
         run, (m, n) = self.run, chain.scaled.blocks.A.shape
         run.log.presolved(chain.original, chain.scaled.blocks)
         work = Workspace(True, run.meter, self.direct, preconditioning(run.settings, chain))
-        run.start(
-            ConicJudge(chain), *(chain.forward(*start) if start else (np.zeros(n), np.zeros(m)))
-        )
+        run.start(judge, *(chain.forward(*start) if start else (np.zeros(n), np.zeros(m))))
 
-        phases = Phases(run, chain.scaled, work, start is not None)
+        def restartable() -> bool:
+            return not last and _better_units(chain, judge, run.best.x) is not None
+
+        phases = Phases(run, chain.scaled, work, start is not None, restartable)
         # The presolve may leave nothing to solve.
         return run.guarded(lambda: drive(phases) if m or n else None)
 
 
-def _boosts(chain: Chain, s: Array) -> Array | None:
+def _better_units(chain: Chain, judge: ConicJudge, x: Array) -> Units | None:
     if not (chain.options.presolve and chain.scaled.blocks.explicit):
         return None
-    return better_boosts(chain.original.form, s, chain.options.boosts)
+    return units_from_point(
+        chain.judged, x, judge.constraints.magnitudes(x), chain[Balancing].units
+    )

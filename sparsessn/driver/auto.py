@@ -56,7 +56,7 @@ def auto(phases: Phases, costs: Costs) -> None:
     if polishing and factored.worth_polishing():
         factored.polish()
     # Nothing else is left: the augmented Lagrangian, until it converges or stagnates.
-    if not run.solved:
+    if not run.solved and not phases.restartable():
         run.log.note(f"augmented_lagrangian: {run.reason}")
         phases.using(factoring=polishing).named("augmented_lagrangian")
 

@@ -1,6 +1,7 @@
 """The phases of a solve. Each follows one method from the best point, and knows when to stop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,6 +46,8 @@ class Phases:
     program: ScaledProgram
     work: Workspace
     warm: bool
+    restartable: Callable[[], bool] = lambda: False
+    """Whether the best point shows better units, in which the caller will try again."""
 
     def using(self, *, factoring: bool) -> "Phases":
         return replace(self, work=self.work.using(factoring=factoring))
@@ -83,7 +86,7 @@ class Phases:
                 f"barrier: from a cold start{', as the last one has jammed' * bool(state)}"
             )
             outcome = self._central_path(barrier(program, work), until, polishing)
-        if outcome.diverging and program.blocks.explicit:
+        if outcome.diverging and program.blocks.explicit and not self.restartable():
             run.log.note("barrier: it diverges, so two linear problems look for a certificate")
             for question in seek_infeasibility, seek_ray:
                 run.follow("barrier", question(program, work), lambda _: run.converged)

@@ -51,6 +51,5 @@ def _conflict(original: Original, y: Array) -> tuple[str, ...]:
     norms = np.sqrt(original.A.squares.dot(np.ones(original.A.shape[1])) + original.b**2)
     weights = np.abs(y) * norms
     rows = np.flatnonzero(weights > _CARRIES * weights.max())
-    names = original.problem.constraint_names
     ranked = rows[np.argsort(-weights[rows], kind="stable")].tolist()
-    return tuple(dict.fromkeys(names[row] if names else f"row {row}" for row in ranked))
+    return tuple(dict.fromkeys(map(original.row_name, ranked)))

@@ -42,6 +42,8 @@ class Ending(NamedTuple):
     reason: str
     best: Assessment
     certificate: Array | None = None
+    violation: float = 0.0
+    """If stalled, the worst of a constraint in its own units."""
 
 
 class Outcome(NamedTuple):
@@ -102,7 +104,7 @@ class Run:
 
     def _acceptable(self, point: Assessment) -> bool:
         tol = self.settings.tol
-        return point.residuals.error <= tol and point.strict <= self._reduced_accuracy * tol
+        return point.strict <= (self._reduced_accuracy if point.residuals.error <= tol else 1) * tol
 
     def follow(self, name: str, method: Iterates, until: Until) -> Outcome:
         """Take a method's iterates until the condition holds or the method ends."""
@@ -141,6 +143,8 @@ class Run:
             stop = StopError(Status.INTERRUPTED, "interrupted from the keyboard")
         if self.solved and stop.certificate is None:
             stop = StopError(Status.SOLVED, f"the KKT error is at most {self.settings.tol:g}")
+            if self.best.residuals.error > self.settings.tol:
+                stop.reason += ", apart from the rounding of multipliers that cancel"
         return Ending(stop.status, stop.reason, self.best, stop.certificate)
 
     def _check_limits(self) -> None:

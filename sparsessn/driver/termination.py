@@ -1,10 +1,16 @@
 """Termination: how a scaled point or certificate is judged on the caller's data."""
 
+from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from sparsessn.linalg.types import Array
+from sparsessn.linalg.vectors import largest
+from sparsessn.model.constraints import Constraints
 from sparsessn.model.optimality import Assessment
 from sparsessn.model.status import Status
+from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.chain import Chain
 
 # Rows of large norm can hide that a problem is infeasible. So a point that is nearly good enough
@@ -27,15 +33,30 @@ class ConicJudge:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._original, self._scaled = chain, chain.judged, chain.scaled
+        # Only then can the caller's multipliers be so far apart that their sums lose every digit.
+        self._balanced = chain[Balancing].units is not None
 
     def assess(self, x: Array, y: Array) -> Assessment:
-        point = self._original.assess(*self._chain.backward(x, y))
+        point = self._original.assess(*self._chain.backward(x, y), less_rounding=self._balanced)
         if not point.strict < _NEARLY:
             return point
         if self._scaled.blurred(x):
             return point._replace(strict=1.0)
-        scaled = self._scaled.infeasibility(x, y) / _SCALED_TOLERANCE
-        return point._replace(strict=max(point.strict, scaled))
+        scaled = self._scaled.infeasibility(x, y)
+        if point.strict < point.residuals.error:  # What rounding hides must hold where it does not.
+            scaled = _SCALED_TOLERANCE * max(scaled, self._scaled.gap(x, y))
+        violation = largest(self.constraints.violations(point.x))
+        return point._replace(strict=max(point.strict, scaled / _SCALED_TOLERANCE, violation))
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """With the units of the scaled variables, as they come back to the caller's."""
+        (m, n), chain = self._scaled.blocks.A.shape, self._chain
+        probe = 1 - np.sin(np.arange(n)) ** 2 / 2
+        units = np.abs(chain.certificates(probe, np.zeros(m))[0])
+        if len(units) > n:  # A variable that was split in two comes back on one side only.
+            units = np.maximum(units, np.abs(chain.certificates(-probe, np.zeros(m))[0]))
+        return Constraints(self._original, units)
 
     def worst_row(self, point: Assessment) -> float:
         return self._original.worst_row(point)

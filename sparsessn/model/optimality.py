@@ -10,6 +10,7 @@ from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import LinearMap, as_map
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
+from sparsessn.model.automorphisms import Automorphisms
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Residuals
 
@@ -21,6 +22,8 @@ _ROUNDING = 1e-5
 _BACKWARD = 1e-2
 # A sum below this share of its terms' magnitudes may be rounding alone.
 _SIGNIFICANT = 1e-13
+# A sum is known to this share of its terms.
+_NOISE = 1e-15
 
 
 class Assessment(NamedTuple):
@@ -44,20 +47,27 @@ class Original:
         self.sign = -1.0 if problem.maximize else 1.0
         self.form: StandardForm = like.form if like else StandardForm(problem.cones)
         self.small = sum(problem.A.shape) <= _SMALL
+        self.automorphisms: Automorphisms
         self.A: LinearMap
         self.P: LinearMap | None
         if like and like.problem.A is problem.A and like.problem.P is problem.P:
             self.A, self.P = like.A, like.P
+            self.automorphisms = like.automorphisms
         else:
             self.A = as_map(problem.A, small=self.small)
             P = -problem.P if problem.maximize and problem.P is not None else problem.P
             absent = P is None or getattr(P, "nnz", 1) == 0
             self.P = None if absent else as_map(P, small=self.small, symmetric=True)
+            self.automorphisms = Automorphisms(self.form, self.A)
         self.q = self.sign * problem.q
         self.unlimited = np.flatnonzero(np.isinf(problem.b))
         self.b = problem.b.copy()
         self.b[self.unlimited] = 0.0
         self._b_size, self._q_size = largest(self.b), largest(self.q)
+
+    def row_name(self, row: int) -> str:
+        names = self.problem.constraint_names
+        return names[row] if names else f"row {row}"
 
     def curvature(self, x: Array) -> Array:
         """Px."""
@@ -77,8 +87,11 @@ class Original:
     def _P_size(self) -> float:
         return 0.0 if self.P is None else largest(self.P.diagonal)
 
-    def assess(self, x: Array, y: Array) -> Assessment:
-        """The residuals of `Residuals`, from x and y alone."""
+    def assess(self, x: Array, y: Array, *, less_rounding: bool = False) -> Assessment:
+        """The residuals of `Residuals`, from x and y alone.
+
+        With `less_rounding`, the strict error leaves out what rounding does to Aᵀy and bᵀy.
+        """
         cone, form = self.form.product, self.form
         Ax, Px, Aty = self._image(x), self.curvature(x), self.A.rdot(y)
         s = self.b - Ax
@@ -94,11 +107,22 @@ class Original:
         outside = outside and outside / (1 + largest(y))
         primal, dual, gap = (error / (1 + size) for error, size in zip(errors, sizes, strict=True))
         residuals = Residuals(primal, max(dual, outside), gap)
+        if less_rounding:
+            left = np.abs(Px + self.q + Aty) - _NOISE * np.sqrt(self.A.squares.rdot(y * y))
+            apart = errors[2] - _NOISE * float(np.abs(self.b).dot(np.abs(y)))
+            errors = errors[0], largest(np.maximum(left, 0.0)), max(apart, 0.0)
         units = self._units(x, y)
         strict = max(e / (unit + size) for e, unit, size in zip(errors, units, sizes, strict=True))
         s[self.unlimited] = np.inf
         objective = self.sign * value + self.problem.constant
-        return Assessment(x, y, s, objective, residuals, max(residuals.error, strict))
+        return Assessment(
+            x,
+            y,
+            s,
+            objective,
+            residuals,
+            max(strict, outside) if residuals.error < math.inf else math.inf,
+        )
 
     def _units(self, x: Array, y: Array) -> tuple[float, float, float]:
         """What counts as 1 for constraints, gradients and values. A fixed 1 passes x = 0 as the

@@ -113,6 +113,11 @@ class ScaledProgram(NamedTuple):
         primal = self.cone.violation(point.constraint) / (1 + largest(self.b - point.constraint))
         return max(primal, largest(point.gradient + force) / (1 + largest(force)))
 
+    def gap(self, x: Array, y: Array) -> float:
+        """The relative distance between the primal and dual values."""
+        terms = np.array([x.dot(self.blocks.curvature(x)), self.q.dot(x), self.b.dot(y)])
+        return abs(float(terms.sum())) / (1 + largest(terms))
+
     def blurred(self, x: Array) -> bool:
         """Whether x is so far out that rounding can make a problem with no solution look solved."""
         in_cost = np.abs(self.q).dot(np.abs(x)) / (1 + abs(self.q.dot(x)))

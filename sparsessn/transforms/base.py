@@ -6,6 +6,7 @@ from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import LinearMap
 from sparsessn.linalg.types import Array
 from sparsessn.model.optimality import Original
+from sparsessn.transforms.units import Units
 
 
 class Stage(NamedTuple):
@@ -39,8 +40,8 @@ class Options(NamedTuple):
     """Whether to leave out the bounds that probably stand for "none"."""
     presolve: bool = True
     """Without it, the map between the caller's points and the scaled ones is linear."""
-    boosts: Array | None = None
-    """The factors of `Balancing`."""
+    units: Units | None = None
+    """Those of `Balancing`, if they are not to come from the data."""
 
 
 class Transform:

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 import sparsessn as ssn
 from sparsessn.model.optimality import Original
 from sparsessn.study.kinds.conic_check import check
-from sparsessn.transforms.balancing import Balancing, better_boosts
+from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.base import Options
 from sparsessn.transforms.chain import Chain
+from sparsessn.transforms.units import units_from_point
 from tests.hostile import hostile, verdict
 
 # The cone, the first two entries of its slack as multiples of u and of 1, and the weight of x.
@@ -78,14 +79,13 @@ def test_a_large_quadratic_does_not_hide_a_conflict(form):
 def test_the_boost_balances_the_cone_and_is_undone(form):
     problem = staircase(form, 3, 1e3)
     original, x = Original(problem), np.array([-1e3, 0, 1e3, 2e6])
-    s = problem.b - problem.A @ x
-    boosts = better_boosts(original.form, s, None)
-    chain = Chain(original, Options(boosts=boosts))
-    boosted = chain[Balancing].target
-    head, second = original.form.slack(boosted.b - boosted.A.dot(x))[3:5]
-    assert head == pytest.approx(np.linalg.norm(s[5:]))
-    assert second == pytest.approx(0, abs=1e-9)
-    assert better_boosts(original.form, s, boosts) is None
+    units = units_from_point(original, x, abs(x) + 1, None)
+    chain = Chain(original, Options(units=units))
+    balanced = chain[Balancing].target
+    head, second, *tail = original.form.slack(balanced.b - balanced.A.dot(x / units.columns))[3:]
+    assert head == pytest.approx(np.linalg.norm([second, *tail]))
+    assert abs(second) <= 0.9 * head
+    assert units_from_point(original, x, abs(x) + 1, units) is None
     y = np.array([1, 2, 0, 9, 4, 1, 2, 3.0])
     assert_allclose(np.concatenate(chain.backward(*chain.forward(x, y))), [*x, *y], rtol=1e-8)
 

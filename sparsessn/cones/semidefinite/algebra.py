@@ -23,6 +23,13 @@ class SemidefiniteBatch(SymmetricBatch):
     def operations(self) -> float:
         return 3 * super().operations + self.count * self.packing.order**3 / 20
 
+    def congruence(self) -> tuple[Indices, Indices]:
+        packing = self.packing
+        on_diagonal = np.flatnonzero(packing.rows == packing.columns)
+        places = np.broadcast_to(on_diagonal, (1, packing.order, packing.order))
+        starts = np.arange(0, self.size, packing.dim)[:, None]
+        return (starts + packing.pick(places)).ravel(), (starts + packing.pick(places.mT)).ravel()
+
     def take(self, cones: Indices) -> "SemidefiniteBatch":
         return SemidefiniteBatch(self.packing, len(cones))
 

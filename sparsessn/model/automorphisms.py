@@ -1,0 +1,136 @@
+"""The scalings of rows that map each cone to itself, and so change nothing but units.
+
+Any cone may be multiplied by a number. A matrix inequality also takes a congruence with a diagonal
+matrix. And a model writes ‖z‖² ≤ uc with the *legs* u and c in a rotated cone, or with their sum
+and difference in a second-order one; it takes the Lorentz boost (u, c) ↦ (u/t, ct). One form holds
+all three: once the legs are turned into rows of their own, row i is scaled by √(d[aᵢ]·d[bᵢ]), where
+aᵢ and bᵢ are two *anchor* rows of its cone.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsessn.cones.standard import StandardForm
+from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap, as_map, as_sparse_map
+from sparsessn.linalg.types import Array, Indices, Sparse
+from sparsessn.linalg.vectors import ranges
+
+# A row is the head's partner in a sum and a difference if its magnitudes agree to this.
+_ALIKE = 1e-2
+
+
+class Automorphisms:
+    """Those that A shows. With `all_legs`, every second-order cone's first two rows count too."""
+
+    def __init__(self, form: StandardForm, A: LinearMap, *, all_legs: bool = False) -> None:
+        self._form, self._A = form, A
+        heads, dims = form.heads, form.head_dims
+        partners, rotated = heads + 1, np.isin(heads, form.rotations) if len(heads) else heads > 0
+        kept = rotated.copy()
+        if isinstance(A, ExplicitMap) and not rotated.all():
+            found = _partners(A, heads[~rotated], dims[~rotated])
+            kept[~rotated] = (found > 0) | all_legs
+            partners[~rotated] += np.maximum(found - 1, 0)
+        self.legs, self._dims = np.array([heads[kept], partners[kept]]), dims[kept]
+        self._summed = self.legs[:, ~rotated[kept]]
+        self._congruences = [
+            (rows, pair) for batch, rows in form.product if (pair := batch.congruence())
+        ]
+        self.trivial = not (kept.any() or self._congruences)
+        """Whether each cone has only its one factor."""
+
+    def turn(self, v: Array) -> Array:
+        """Replace two rows by their sum and difference, where those are the legs."""
+        if not self._summed.size:
+            return v
+        (first, second), turned = self._summed, v.copy()
+        turned[first], turned[second] = v[first] + v[second], v[first] - v[second]
+        return turned
+
+    def turn_back(self, v: Array) -> Array:
+        turned = self.turn(v)
+        turned[self._summed] /= 2
+        return turned
+
+    @cached_property
+    def turning(self) -> Sparse:
+        """`turn`, as a matrix."""
+        size, (first, second) = self._form.product.size, self._summed
+        diagonal = np.ones(size)
+        diagonal[second] = -1.0
+        upper = sp.csr_array((np.ones(len(first)), (first, second)), shape=(size, size))
+        return sp.csr_array(sp.diags_array(diagonal) + upper + upper.T)
+
+    @cached_property
+    def turned(self) -> LinearMap:
+        """A with its legs turned. That is exact, so a constant leg is an empty row."""
+        if not self._summed.size:
+            return self._A
+        if isinstance(self._A, DenseMap):
+            return DenseMap(self.turn(self._A.array))
+        product = self.turning @ as_sparse_map(self._A).tocsr()
+        product.sort_indices()
+        return as_map(product)
+
+    @cached_property
+    def _cones(self) -> Indices:
+        """For each of the caller's rows, the number of its cone."""
+        cones = np.empty(self._form.product.size, dtype=np.intp)
+        cones[self._form.order] = self._form.product.owners
+        return cones
+
+    @cached_property
+    def anchors(self) -> Indices:
+        """a and b, as the two rows of an array. An anchor's own are itself."""
+        order, cones = self._form.order, self._cones
+        one_row = np.empty(len(self._form.product.dims), dtype=np.intp)
+        one_row[cones] = np.arange(len(cones))
+        anchors = np.tile(one_row[cones], (2, 1))
+        for rows, pair in self._congruences:
+            anchors[:, order[rows]] = order[rows][np.array(pair)]
+        anchors[:, ranges(self.legs[0], self._dims)] = self.legs.repeat(self._dims, axis=1)
+        anchors[:, self.legs] = self.legs
+        return anchors
+
+    def normalising(self, sizes: Array) -> Array:
+        """The factors that make each cone's anchors alike, and its largest row 1, given the sizes
+        of the turned rows. A row of size 0 is taken to be as large as its cone.
+        """
+        sizes = np.where(sizes > 0, sizes, self._largest(sizes))
+        factors = 1.0 if self.trivial else 1 / np.sqrt(sizes)[self.anchors].prod(axis=0)
+        return factors / self._largest(factors * sizes)
+
+    def tail_squares(self, s: Array) -> Array:
+        """‖z‖² for each cone with legs, from the turned slack."""
+        squares = s * s
+        squares[self.legs] = 0.0
+        return np.bincount(self._cones, squares)[self._cones[self.legs[0]]]
+
+    def imbalance(self, factors: Array) -> Array:
+        """For each row, how far apart the factors within its cone are."""
+        return self._largest(factors) * self._largest(1 / factors)
+
+    def _largest(self, v: Array) -> Array:
+        """v with the entries of each cone replaced by their maximum, or by 1 if that is 0."""
+        if self._form.product.others:
+            maxima = np.zeros(len(self._form.product.dims))
+            np.maximum.at(maxima, self._cones, v)
+            v = maxima[self._cones]
+        return np.where(v > 0, v, 1.0)
+
+
+def _partners(A: ExplicitMap, heads: Indices, dims: Indices) -> Indices:
+    """For each cone, the position of a row with the magnitudes of its head's entries, or 0."""
+    tails, owners = ranges(heads + 1, dims - 1), np.arange(len(heads)).repeat(dims - 1)
+    alike = np.arange(len(tails))
+    # Two sums with scattered weights rule out a chance match.
+    for wave in np.sin, np.cos:
+        if len(alike):
+            sums = A.squares.dot(wave(np.arange(1.0, A.shape[1] + 1) ** 2) ** 4)
+            own = sums[tails[alike]]
+            alike = alike[np.abs(own - sums[heads[owners[alike]]]) <= _ALIKE * own]
+    found = np.zeros(len(heads), dtype=np.intp)
+    found[owners[alike[::-1]]] = (tails - heads[owners])[alike[::-1]]
+    return found

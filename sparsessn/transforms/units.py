@@ -1,0 +1,129 @@
+"""Units for the variables and rows in which a problem's cones are balanced.
+
+From the data they are those that bring every entry of [A, b; qᵀ, 0] nearest to 1, by least squares
+on the logarithms: Curtis and Reid, "On the automatic scaling of matrices for Gaussian elimination".
+Unlike an equilibration, that does not depend on the units in which the problem came. And it carries
+a scale through a cone: if ‖z‖² ≤ u·1 and z is about 10⁷, u is about 10¹⁴.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsessn.linalg.cg import cg
+from sparsessn.linalg.maps import as_sparse_map
+from sparsessn.linalg.types import Array
+from sparsessn.linalg.vectors import largest, norm
+from sparsessn.model.automorphisms import Automorphisms
+from sparsessn.model.optimality import Original
+
+# A cone is unbalanced if its factors are this far apart. Below that the methods do not notice.
+_UNBALANCED = 1e3
+# Data whose entries are all within this factor of each other hide no such cone.
+_TAME = 30.0
+# Below this ratio of ‖z‖² to uc, a cone is not curved at the point.
+_CURVED = 1e-2
+# A bound may be far from the solution, so it has only this weight.
+_BOUND = 0.01
+# Ties what the data leave open to the caller's units.
+_RIDGE = 1e-6
+# CG gets the exponents right to this share, or stops after these steps.
+_ACCURACY, _STEPS = 1e-4, 60
+
+
+class Units(NamedTuple):
+    """Factors for the turned rows, and the sizes of the variables."""
+
+    symmetries: Automorphisms
+    rows: Array
+    columns: Array
+
+    @classmethod
+    def rounded(cls, symmetries: Automorphisms, rows: Array, columns: Array) -> "Units":
+        """To powers of two; of four on the anchors, whose roots scale the other rows."""
+        roots = np.exp2(np.round(np.log2(rows) / 2))
+        return cls(
+            symmetries, roots[symmetries.anchors].prod(axis=0), np.exp2(np.round(np.log2(columns)))
+        )
+
+
+def units_from_data(original: Original, earlier: Units | None) -> Units | None:
+    """None if the cones are balanced as they are. The `earlier` units are kept if they still do."""
+    symmetries = original.automorphisms
+    if symmetries.trivial:
+        return None
+    A, b = as_sparse_map(symmetries.turned).tocsr(), symmetries.turn(original.b)
+    sizes = np.abs(np.concatenate((A.data, b, original.q)))
+    if largest(sizes) <= _TAME * sizes[sizes > 0].min(initial=np.inf):
+        return None
+    rows, columns = _least_squares(original, A, b)
+    if (
+        earlier
+        and earlier.symmetries is symmetries
+        and not _unbalanced(symmetries, rows / earlier.rows)
+    ):
+        return earlier
+    return Units.rounded(symmetries, rows, columns) if _unbalanced(symmetries, rows) else None
+
+
+def units_from_point(
+    original: Original, x: Array, magnitudes: Array, in_use: Units | None
+) -> Units | None:
+    """Those in which x is about 1, or None if they balance the cones much as those in use do.
+
+    `magnitudes` is |x| with a floor. A leg counts at its value here, and not at its terms, which
+    may be those of a sum and a difference of two variables.
+    """
+    symmetries = Automorphisms(original.form, original.A, all_legs=True)
+    if symmetries.trivial or not np.isfinite(magnitudes.sum()):
+        return None
+    A, b, legs = symmetries.turned, symmetries.turn(original.b), symmetries.legs
+    s, sizes = b - A.dot(x), np.sqrt(A.squares.dot(magnitudes**2)) + np.abs(b)
+    if legs.size:
+        values, tails = np.abs(s[legs]), symmetries.tail_squares(s)
+        # Where ‖z‖² is far below uc, a leg is small only because it is on its way to 0.
+        curved = (s[legs] > 0).all(axis=0) & (tails > _CURVED * values.prod(axis=0))
+        larger = values >= values[::-1]
+        values = np.where(larger, np.maximum(values, tails / values[::-1]), values)
+        sizes[legs[:, curved]] = values[:, curved]
+    rows = symmetries.normalising(sizes)
+    if not _unbalanced(symmetries, rows / (in_use.rows if in_use else 1.0)):
+        return None
+    return Units.rounded(symmetries, rows, np.where(magnitudes > 0, magnitudes, 1.0))
+
+
+def _unbalanced(symmetries: Automorphisms, rows: Array) -> bool:
+    return _UNBALANCED < largest(symmetries.imbalance(rows)) < np.inf
+
+
+def _least_squares(original: Original, A: sp.csr_array, b: Array) -> tuple[Array, Array]:
+    """The unknowns are the logarithms of the factors of anchors, objective and columns."""
+    (m, n), form, (first, second) = A.shape, original.form, original.automorphisms.anchors
+    counts = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape)
+    logs = sp.csr_array((np.log(np.abs(A.data)), A.indices, A.indptr), shape=A.shape)
+    on_b, on_q, transposed = 1.0 * (b != 0), 1.0 * (original.q != 0), counts.T
+    on_b[form.order[form.product.equalities :][: form.product.inequalities]] *= _BOUND
+    log_b, log_q = (np.log(np.where(v != 0, np.abs(v), 1.0)) for v in (b, original.q))
+    lengths, heights = np.diff(A.indptr) + on_b, transposed @ np.ones(m) + on_q
+
+    def spread(p: Array) -> Array:
+        return (p[first] + p[second]) / 2
+
+    def gather(rows: Array) -> Array:
+        return (np.bincount(first, rows, m) + np.bincount(second, rows, m)) / 2
+
+    def product(z: Array) -> Array:
+        rows, objective, columns = spread(z), z[m], z[m + 1 :]
+        pieces = (
+            gather(lengths * rows + counts @ columns),
+            [on_q.dot(objective + columns)],
+            transposed @ rows + on_q * objective + heights * columns,
+        )
+        return np.concatenate(pieces) + _RIDGE * z
+
+    sums = gather(logs @ np.ones(n) + on_b * log_b), [log_q.sum()], logs.T @ np.ones(m) + log_q
+    rhs = -np.concatenate(sums)
+    diagonal = np.concatenate((gather(lengths), [on_q.sum()], heights)) + _RIDGE
+    z = cg(product, rhs, lambda r: r / diagonal, _ACCURACY * norm(rhs) / len(rhs) ** 0.5, _STEPS).x
+    return np.exp(spread(z)), np.exp(z[m + 1 :])
