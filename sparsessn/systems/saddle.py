@@ -41,7 +41,7 @@ class SaddleSystem(LinearOperator):
 
     def __init__(self, work: Workspace, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
         m, self._n = blocks.A.shape
-        self.shape, self.dtype = (m + self._n,) * 2, np.dtype(float)
+        super().__init__(float, (m + self._n,) * 2)
         self._work, self._blocks, self._D, self._rho = work, blocks, D, rho
         if work.factoring:
             work.direct.factor(blocks, D, rho, work.meter)
