@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -40,7 +42,7 @@ def with_scipys_at(size):
 
 @pytest.fixture
 def host():
-    """A host that has given each BLAS three threads."""
+    """A host that has given three threads to each BLAS that can use them."""
     if not blas_pools():
         pytest.skip("this BLAS has no control of its threads")
     with threadpool_limits(3, "blas"):
@@ -93,7 +95,7 @@ def test_overlapping_calls_leave_the_host_in_charge(host, leaving):
         workers[k].submit(calls[k].__exit__, None, None, None).result()
     assert sizes() == host
     with threadpool_limits(2, "blas"):  # The workers are still alive.
-        assert set(sizes()) == {2}
+        assert sizes() == [min(size, 2) for size in host]
     for worker in workers:
         worker.shutdown()
 
@@ -103,7 +105,7 @@ def test_a_limit_that_the_host_sets_during_a_call_stays(host):
         pytest.skip("another thread cannot change these limits")
     with threads_for(10):
         threadpool_limits(2, "blas")
-    assert set(sizes()) == {2}
+    assert sizes() == [min(size, 2) for size in host]
 
 
 def test_mkl_is_left_following_the_process():
@@ -153,3 +155,26 @@ def test_a_starved_decomposition_sends_the_next_to_one_thread(host, monkeypatch)
             time.sleep(0.2)
         with giving_way(LARGE):
             assert set(sizes()) == {1}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only here")
+def test_a_forked_child_can_factor_and_decompose_after_its_parent():
+    program = """
+import os, signal, sys
+sys.modules["sksparse"] = None
+import numpy as np, sparsessn as ssn
+from sparsessn.generators.torsion import torsion
+
+def work():
+    G = np.random.default_rng(0).uniform(-1, 1, (500, 500))
+    ssn.nearest_correlation(G + G.T, max_iter=1, threads=2)
+    return ssn.solve(torsion(14), linear_solver="direct", max_iter=2, threads=2).iterations
+
+steps = work()
+for generation in range(2):
+    if os.fork():
+        sys.exit(os.wait()[1] != 0)
+    signal.alarm(50)
+    assert work() == steps
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
