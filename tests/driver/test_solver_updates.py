@@ -132,7 +132,7 @@ def analyses(monkeypatch):
 
     count(qdldl, "Solver")
     if cholmod():
-        count(cholmod(), "analyze")
+        count(cholmod(), "analyze" if hasattr(cholmod(), "analyze") else "CholeskyFactor")
     return calls
 
 
