@@ -1,16 +1,19 @@
 """sparsessn as a solver for CVXPY, whose data, row order and signs of duals are the same."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from sparsessn import __version__
 from sparsessn.cones import Cone, Nonnegative, SecondOrder, Semidefinite, Zero
 from sparsessn.driver.solver import Solver
+from sparsessn.errors import InputError
+from sparsessn.model.convexity import NotConvexError
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
 from sparsessn.model.settings import Settings
@@ -22,6 +25,7 @@ try:
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
     from cvxpy.utilities.psd_utils import TriangleKind
 except ImportError as error:
@@ -40,6 +44,20 @@ _STATUSES = {
 }
 # A stalled run is `optimal_inaccurate` up to this KKT error, which SCS takes for solved.
 _INACCURATE = 1e-4
+# CVXPY lets eigenvalues down to −EIGVAL_TOL pass in a quadratic form of any size. P is twice that.
+_CVXPY_ROUNDING = 2 * settings.EIGVAL_TOL
+
+
+class _RefusedError(InputError, SolverError):
+    """Bad input, for code that waits for either kind of error."""
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _RefusedError(str(error)) from error
 
 
 class SparseSSN(ConicSolver):
@@ -64,10 +82,12 @@ class SparseSSN(ConicSolver):
     """
 
     SUPPORTED_CONSTRAINTS: Any = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD)
-    BOUNDED_VARIABLES = True
+    # With True, CVXPY also derives bounds for its own variables, and some of those are false.
+    BOUNDED_VARIABLES = False
     PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER
     PSD_SQRT2_SCALING: Any = True
 
+    @_refusing()
     def __init__(self, **options: Any) -> None:
         Settings.of(options)
         self._options = options
@@ -91,6 +111,7 @@ class SparseSSN(ConicSolver):
     def cite(self, data: Any) -> str:
         return f"@software{{sparsessn,\n  title = {{sparsessn}},\n  version = {{{__version__}}}\n}}"
 
+    @_refusing()
     def solve_via_data(
         self,
         data: Mapping[str, Any],
@@ -108,7 +129,15 @@ class SparseSSN(ConicSolver):
             solver, start = last.solver_for(problem, options), last.start
         else:
             solver, start = Solver(problem, **options), None
-        result = solver.solve(start)
+        try:
+            result = solver.solve(start)
+        except NotConvexError:
+            solver = Solver(_convexified(problem), **options)
+            result = solver.solve(start)
+            warnings.warn(
+                f"the quadratic objective is indefinite; {_CVXPY_ROUNDING:g}·I was added to P",
+                stacklevel=1,
+            )
         certified = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         cache[self.name()] = _Kept(solver, options, start if certified else result)
         # CVXPY gives these to the caller, who may write to them.
@@ -160,19 +189,22 @@ class _Kept:
 
 
 def _program(data: Mapping[str, Any]) -> ConicProgram:
-    """CVXPY's rows, and after them one for each finite bound on a variable."""
-    dims, q = data[ConicSolver.DIMS], data[settings.C]
-    A, b = [data[settings.A]], [data[settings.B]]
-    for sign, bounds in (-1.0, data[settings.LOWER_BOUNDS]), (1.0, data[settings.UPPER_BOUNDS]):
-        if bounds is not None:
-            bounded = np.flatnonzero(sign * bounds != np.inf)
-            A.append(sign * sp.eye_array(len(q), format="csr")[bounded])
-            b.append(sign * bounds[bounded])
+    dims = data[ConicSolver.DIMS]
     cones: list[Cone] = [
         Zero(dims.zero),
         Nonnegative(dims.nonneg),
         *(SecondOrder(dim, len(list(run))) for dim, run in groupby(dims.soc)),
         *map(Semidefinite, dims.psd),
-        Nonnegative(sum(map(len, b[1:]))),
     ]
-    return ConicProgram(q, sp.vstack(A), np.concatenate(b), cones, data.get(settings.P))
+    q, A, b = data[settings.C], data[settings.A], data[settings.B]
+    return ConicProgram(q, A, b, cones, data.get(settings.P))
+
+
+def _convexified(problem: ConicProgram) -> ConicProgram:
+    """The problem with as much added to P as CVXPY's test of convexity overlooks."""
+    return replace(problem, P=problem.P + _CVXPY_ROUNDING * sp.eye_array(len(problem.q)))
+
+
+# `perspective` compiles its argument for the solver that it finds here under our name. CVXPY's
+# own choice of a solver does not change.
+SOLVER_MAP_CONIC.setdefault(SparseSSN().name(), SparseSSN())

@@ -13,9 +13,9 @@ from cvxpy.tests import solver_test_helpers as helpers  # noqa: E402
 
 from sparsessn.cvxpy import SparseSSN  # noqa: E402
 
-# These two wrappers serve other solvers only: one imports SDPA, and one reads a key of CVXPY's QP
-# interface. Their problems are tested below.
-FOREIGN = {"test_lp_7", "test_qp_bound_attr"}
+# These wrappers serve other solvers only: one imports SDPA, and two want bounds passed apart from
+# the constraints. Their problems are tested below.
+FOREIGN = {"test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr"}
 SUITES = "StandardTestLPs", "StandardTestQPs", "StandardTestSOCPs", "StandardTestSDPs"
 CASES = {
     name: getattr(getattr(helpers, suite), name)
@@ -30,8 +30,9 @@ def test_cvxpys_continuous_cases(name):
     CASES[name](SparseSSN())
 
 
-def test_cvxpys_bounded_quadratic_case():
-    case = helpers.qp_bound_attr()
+@pytest.mark.parametrize("name", ["lp_bound_attr", "qp_bound_attr"])
+def test_cvxpys_bounded_cases(name):
+    case = getattr(helpers, name)()
     case.solve(SparseSSN())
     case.verify_objective(4)
     case.verify_primal_values(4)
@@ -169,3 +170,60 @@ def test_without_cvxpy_the_message_says_what_to_install():
     program = "import sys; sys.modules['cvxpy'] = None; import sparsessn.cvxpy"
     process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "pip install 'sparsessn[cvxpy]'" in process.stderr
+
+
+def test_bounds_that_cvxpy_would_derive_play_no_part():
+    x = cp.Variable(2)
+    hinge = cp.pos(1 - 2 * (np.array([1.0, -1.0]) @ x)) + cp.norm1(x) / 10
+    assert cp.Problem(cp.Minimize(hinge)).solve(solver=SparseSSN()) == pytest.approx(0.05)
+
+
+def test_perspective_finds_the_solver_and_the_default_stays():
+    t, s = cp.Variable(), cp.Variable(nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.perspective(cp.square(t), s)), [t >= 2, s <= 1])
+    assert model.solve(solver=SparseSSN()) == pytest.approx(4)
+    model.solve()
+    assert model.solver_stats.solver_name != "SPARSESSN"
+
+
+@pytest.mark.parametrize("other", [10, 1e-8, 0])
+def test_a_quadratic_that_cvxpy_takes_for_convex_is_solved(other):
+    x = cp.Variable(2)
+    objective = cp.quad_form(x, np.diag([-1e-10, other]))
+    model = cp.Problem(cp.Minimize(objective), [x == [1, 2]])
+    with pytest.warns(UserWarning, match="definite"):
+        assert model.solve(solver=SparseSSN()) == pytest.approx(4 * other, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:P should be")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_singular_covariance_saved_to_six_decimals(seed):
+    random = np.random.default_rng(seed)
+    returns = (random.normal(size=(20, 60)) + random.normal(size=(20, 1))) * random.uniform(
+        0.02, 0.3, 60
+    )
+    exact, gain, x = np.cov(returns.T), random.uniform(0, 0.05, 60), cp.Variable(60)
+
+    def best(covariance):
+        objective = cp.Minimize(cp.quad_form(x, cp.psd_wrap(covariance)) - gain @ x)
+        return cp.Problem(objective, [cp.sum(x) == 1, x >= 0]).solve(solver=SparseSSN())
+
+    assert best(exact.round(6)) == pytest.approx(best(exact), rel=1e-3)
+
+
+def test_bad_input_is_a_solver_error_too():
+    x = cp.Variable(2)
+    saddle = cp.Minimize(cp.quad_form(x, cp.psd_wrap(np.diag([1.0, -1.0]))))
+    for attempt in (
+        lambda: cp.Problem(saddle, [cp.abs(x) <= 1]).solve(solver=SparseSSN()),
+        lambda: fit()[0].solve(solver=SparseSSN(), threads=0),
+        lambda: SparseSSN(tol=-1),
+    ):
+        with pytest.raises(cp.SolverError) as caught:
+            attempt()
+        assert isinstance(caught.value, ssn.InputError)
+
+
+def test_threads_reach_the_solver(capfd):
+    fit()[0].solve(solver=SparseSSN(), threads=3, solver_verbose=True)
+    assert "threads: 3" in capfd.readouterr().err
