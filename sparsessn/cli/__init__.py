@@ -6,6 +6,7 @@ which returns the exit code.
 
 import argparse
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -18,12 +19,15 @@ from sparsessn.errors import InputError
 _COMMANDS = ("solve", "ncm", "convert", "generate", "study")
 # What a shell reports for a program whose reader went away: 128 + SIGPIPE.
 _BROKEN_PIPE = 141
+# The error handlers of a stream that raise on a character outside its encoding.
+_FAILING = ("strict", "surrogateescape")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return its exit code. Bad input gives one line on stderr and 2."""
     words = list(sys.argv[1:] if argv is None else argv)
     _open_closed_streams()
+    _escape_what_cannot_be_encoded()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
@@ -47,6 +51,12 @@ def _open_closed_streams() -> None:
     for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
+
+
+def _escape_what_cannot_be_encoded() -> None:
+    """On Windows, redirected output has a legacy encoding, without the mathematics of the help."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _FAILING:
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _run(words: list[str]) -> int:

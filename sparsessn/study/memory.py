@@ -14,12 +14,15 @@ def peak_megabytes(pid: int) -> float | None:
     so the caller should ask often and keep the largest. `getrusage` will not do: its mark starts
     at that of the parent.
     """
+    if sys.platform == "win32":  # A `ps` there is Git's or Cygwin's, and knows nothing of memory.
+        return None
     try:
         if sys.platform == "linux":
             words = Path(f"/proc/{pid}/status").read_bytes().split()
             kibibytes = words[words.index(b"VmHWM:") + 1]
         else:
-            kibibytes = subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid)])
+            command = ["ps", "-o", "rss=", "-p", str(pid)]
+            kibibytes = subprocess.check_output(command, stderr=subprocess.DEVNULL)
         return round(int(kibibytes) * _MEGABYTES_PER_KIBIBYTE, 1)
     except (OSError, ValueError, subprocess.CalledProcessError):  # It has ended, or there is no ps.
         return None

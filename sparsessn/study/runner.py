@@ -1,5 +1,6 @@
 """The one runner, for studies and for the benchmark."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -83,9 +84,16 @@ def conduct(
     done = {run.key: Row(run, outcome) for run, outcome in saved if outcome}
     missing = [run for run in study.runs if run.key not in done]
 
-    def publish() -> list[Row]:
+    def publish(last: bool = False) -> list[Row]:
         rows = [done[run.key] for run in study.runs if run.key in done]
-        store.write_results(rows)
+        try:
+            store.write_results(rows)
+        except (PermissionError, InputError) as error:  # Windows cannot replace an open file.
+            if not (store.folder / "results.csv").is_file():
+                raise
+            if last:
+                advice = "close it, and start the study again to bring it up to date"
+                warnings.warn(f"results.csv was not replaced ({error}); {advice}", stacklevel=1)
         return rows
 
     rows = publish()
@@ -101,6 +109,6 @@ def conduct(
                 rows = publish()
             if progress:
                 progress.advance(row)
-    rows = publish()
+    rows = publish(last=True)
     write_report(study.title, rows, store.folder)
     return rows

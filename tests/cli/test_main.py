@@ -1,3 +1,4 @@
+import io
 import sys
 
 import pytest
@@ -52,3 +53,10 @@ def test_a_closed_stream_loses_only_its_own_output(capsys, monkeypatch, stream):
     getattr(sys, stream).close()
     out, err = capsys.readouterr()
     assert (out[:1], "barrier" in err) == (("", True) if stream == "stdout" else ("{", False))
+
+
+@pytest.mark.parametrize("command", ["generate", "generate lasso", "ncm", "solve"])
+def test_help_survives_a_legacy_encoding(monkeypatch, command):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main([*command.split(), "--help"]) == 0
+    assert b"usage" in sys.stdout.buffer.getvalue()

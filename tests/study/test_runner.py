@@ -271,3 +271,28 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"pip install 'sparsessn\[{extra}\]'"):
         run_study(gated_spec(tmp_path), tmp_path, scheduler="tcp://127.0.0.1")
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_study_goes_on_while_its_table_is_open_elsewhere(tmp_path, monkeypatch):
+    def rename(source, target, rename=os.replace):
+        if Path(target).name == "results.csv" and Path(target).exists():
+            raise PermissionError(13, "Access is denied")
+        rename(source, target)
+
+    spec = {"problems": {"family": "scattered", "n": [5, 6]}}
+    monkeypatch.setattr("sparsessn.study.executors.supervise", lambda *_: Outcome("solved"))
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "replace", rename)
+        with pytest.warns(UserWarning, match="close it"):
+            assert len(run_study(spec, tmp_path)) == 2
+    run_study(spec, tmp_path)
+    assert len(results(tmp_path)) == 2
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_spec_may_set_threads(tmp_path):
+    spec = {"problems": {"family": "scattered", "n": 5}, "solvers": {"threads": 1}}
+    assert [(row["threads"], row["passed"]) for row in run_study(spec, tmp_path)] == [(1, True)]
+    with pytest.raises(InputError, match="threads must be"):
+        run_study(spec | {"solvers": {"threads": 0}}, tmp_path)
