@@ -97,5 +97,7 @@ def _assemble(G: Sparse, blocks: list[tuple[Indices, Matrix]]) -> SparsePlusLowR
     blocks = [(rest, G[rest][:, rest]), *blocks]
     parts = [X.sparse if isinstance(X, SparsePlusLowRank) else X for _, X in blocks]
     factors = [getattr(X, "factor", np.empty((len(members), 0))) for members, X in blocks]
-    grouped = SparsePlusLowRank(sp.block_diag(parts, "csr"), sp.block_diag(factors, "csr"))
+    grouped = SparsePlusLowRank(
+        *(sp.block_diag(list(map(sp.coo_array, pieces)), "csr") for pieces in (parts, factors))
+    )
     return grouped.submatrix(np.argsort(np.concatenate([members for members, _ in blocks])))

@@ -34,7 +34,7 @@ def test_few_negative_eigenvalues_stay_sparse_plus_low_rank(options):
 def test_components_are_repaired_apart_in_any_order():
     parts = [G, NEAREST_NOT_VALID, [[4.0]], experiment_5_6(9), [[1, 0.3], [0.3, 1]]]
     order = np.random.default_rng(0).permutation(535)
-    whole = sp.block_diag(parts, "csr")[order][:, order]
+    whole = sp.block_diag(list(map(sp.coo_array, parts)), "csr")[order][:, order]
     repair = nearest_correlation(sp.coo_matrix(whole))
     assert repair.status == "solved"
     assert_optimal(repair.matrix, whole.toarray())

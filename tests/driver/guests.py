@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsessn as ssn
@@ -29,7 +30,7 @@ class Monotone(ssn.Cone):
 
     def jacobian(self, v):
         means = [np.full((len(pool),) * 2, 1 / len(pool)) for pool in self.pools(v)]
-        return aslinearoperator(sp.block_diag(means).toarray())
+        return aslinearoperator(block_diag(*means))
 
 
 _M = np.eye(5, 4) + 0.3 * np.random.default_rng(0).standard_normal((5, 4))

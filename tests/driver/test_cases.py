@@ -103,7 +103,7 @@ def test_small_data(way, a):
 @pytest.mark.parametrize("a", [1e-7, 1])
 def test_small_data_in_a_cone(way, a):
     M, d = a * np.array([[2.0, 1], [1, 3]]), a * np.array([4.0, 7])
-    A = sp.block_diag(([[-1.0]], M))
+    A = sp.block_diag((-sp.eye_array(1), M))
     result = solved(way, q=[1, 0, 0], A=A, b=[0, *d], cones=[ssn.SecondOrder(3)])
     assert_allclose(result.x[1:], [1, 2], atol=1e-6)
 

@@ -1,4 +1,7 @@
 import struct
+import subprocess
+import sys
+import zlib
 
 import numpy as np
 import pytest
@@ -132,3 +135,24 @@ def test_inflation_is_limited(tmp_path, monkeypatch):
     monkeypatch.setattr(container, "MAX_STREAM_BYTES", 10_000)
     data = mat_bytes({"A": np.zeros((100, 100))}, do_compression=True)
     assert "limited to 10,000 bytes" in refusal(tmp_path, "a.mat", data)
+
+
+def test_a_kept_error_from_a_cut_compressed_variable_can_be_collected(tmp_path):
+    whole = mat_bytes({"A": np.eye(9)})
+    cut = zlib.compress(whole[128:-16])
+    (tmp_path / "a.mat").write_bytes(whole[:128] + struct.pack("<II", 15, len(cut)) + cut)
+    program = """
+import gc, sparsessn
+def keep():
+    try:
+        sparsessn.read("a.mat")
+    except sparsessn.InputError as error:
+        kept = error
+        print(kept)
+keep()
+gc.collect()
+"""
+    program = program.replace("a.mat", (tmp_path / "a.mat").as_posix())
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (process.returncode, process.stderr) == (0, "")
+    assert "damaged" in process.stdout

@@ -96,7 +96,8 @@ class _Parser:
                     f"compressed data is limited to {MAX_STREAM_BYTES:,} bytes; save it with -v6"
                 )
             if inflater.eof:
-                return collected.getbuffer()
+                # `getbuffer` would crash the collector, once a traceback holds it in a cycle.
+                return memoryview(collected.getvalue())
         raise ValueError("compressed data ends early")
 
     def _variable(self, element: _Element, nested: bool) -> tuple[str, Any]:
@@ -174,7 +175,7 @@ def _load_level_4(source: Source) -> dict[str, Any]:
         raise source.error("this is not a binary MAT-file, or it is cut short; save it with -v7")
     try:
         with warnings.catch_warnings(action="error"):
-            variables = loadmat(io.BytesIO(source.data))
+            variables = loadmat(io.BytesIO(source.data), spmatrix=False)
     except Exception as error:  # SciPy meets damage with many kinds of exception.
         raise source.error("this is not a MAT-file, or it is cut short or damaged") from error
     return {

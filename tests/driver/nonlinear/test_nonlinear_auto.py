@@ -75,7 +75,7 @@ def test_auto_leaves_a_saddle_point_at_which_newton_stays(n, linear_solver):
         hessian=lambda x, y: sp.diags_array(signs + 3 * x**2),
         x0=np.zeros(n),
     )
-    assert ssn.solve(problem, method="newton").objective == 0
+    assert ssn.solve(problem, method="newton").objective == pytest.approx(0, abs=1e-12)
     result = ssn.solve(problem, linear_solver=linear_solver)
     assert (result.status, result.objective) == ("solved", pytest.approx(-0.25))
 

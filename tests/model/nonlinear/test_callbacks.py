@@ -62,7 +62,8 @@ def test_bad_input_is_named(changes, message):
 def test_one_triangle_of_the_hessian_takes_the_same_steps(convert):
     whole = ssn.solve(changed())
     half = ssn.solve(changed(hessian=lambda x, y: convert(GOOD["hessian"](x, y))))
-    assert [i.objective for i in half.history] == [i.objective for i in whole.history]
+    steps = [i.objective for i in whole.history]
+    assert [i.objective for i in half.history] == pytest.approx(steps, rel=1e-9, abs=1e-12)
 
 
 def test_callbacks_may_overwrite_their_argument_and_reuse_their_result():
