@@ -1,8 +1,9 @@
 # Sourced by the other scripts. `prepare EXTRAS` makes .venv and installs the package into it,
-# once for each set of extras and each version of pyproject.toml.
+# once for each set of extras and each version of pyproject.toml. PYTHON picks the interpreter of a
+# new environment, SPARSESSN_VENV another folder, and SPARSESSN_CHOLMOD=no leaves CHOLMOD out.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv=$root/.venv
+venv=${SPARSESSN_VENV:-$root/.venv}
 
 find_python() {
     local candidate
@@ -14,6 +15,17 @@ find_python() {
     done
     echo "sparsessn needs Python 3.11 or newer; set PYTHON to one." >&2
     return 1
+}
+
+# Lists the supported releases on the PATH and in pyenv, from the oldest to the newest.
+supported_pythons() {
+    local candidate
+    for candidate in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*[0-9]/bin/python python3 python3.{11..19}; do
+        "$candidate" -c '
+import ensurepip, platform, sys
+if sys.version_info >= (3, 11) and sys.version_info.releaselevel == "final":
+    print(platform.python_version(), sys.executable)' 2>/dev/null || true
+    done | sort -V | cut -d ' ' -f 2- | grep . || find_python
 }
 
 has_suitesparse() {
@@ -41,8 +53,9 @@ prepare() {
         "$python" -m venv "$venv"
     fi
     install_extras "$1"
+    [ "${SPARSESSN_CHOLMOD:-}" != no ] || return 0
     if has_suitesparse && [ ! -e "$venv/.no-cholmod" ] && ! install_extras cholmod; then
-        echo "scikit-sparse did not build; using qdldl. Delete $venv/.no-cholmod to retry." >&2
+        echo "scikit-sparse did not build; going on without it. Delete $venv/.no-cholmod to retry." >&2
         touch "$venv/.no-cholmod"
     fi
 }
