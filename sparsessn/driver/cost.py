@@ -30,6 +30,8 @@ _SOLVES = 5
 _UNCERTAINTY = 2.0
 # Ordering takes these operations for each entry of the data, and this share of a factorisation's.
 _PER_ENTRY, _ORDERING = 1000, 0.1
+# An analysis this small is made at once: a trial of Krylov steps would cost more.
+_NEGLIGIBLE = 2.5e7
 # Numbers held for each entry of a semidefinite block's Schur complement, while it is assembled.
 _DENSE_COPIES = 20
 # Operations on the Schur complement of semidefinite blocks that are too many for a polishing step.
@@ -63,7 +65,8 @@ class Costs:
             require_memory(floats, "linear_solver='direct' on this problem")
         if not fits_in_memory(_DENSE_COPIES * dense.entries):
             return math.inf
-        return fastest_rates(sparse, definite=True).step(sparse) + LAPACK.step(dense)
+        full = LAPACK.step(Fill.dense(survey.reduced_order))
+        return min(fastest_rates(sparse, definite=True).step(sparse), full) + LAPACK.step(dense)
 
     def analysis(self) -> float:
         """What it would take to make the estimate exact; infinite if it is already."""
@@ -119,7 +122,7 @@ class Costs:
         survey = self._work.direct.survey(self._blocks)
         length = min(self._blocks.A.shape) / max(survey.separator, survey.schur_order, 1)
         krylov = self.overhead + 2 * _PER_STEP + max(products, _LEAST_KRYLOV + length) * self.unit
-        if self.factored_step() <= krylov:
+        if self.factored_step() <= krylov or self.analysis() <= _NEGLIGIBLE:
             self.analyse()
         return self.factored_step() <= krylov
 

@@ -56,6 +56,8 @@ class ConicJudge:
         units = np.abs(chain.certificates(probe, np.zeros(m))[0])
         if len(units) > n:  # A variable that was split in two comes back on one side only.
             units = np.maximum(units, np.abs(chain.certificates(-probe, np.zeros(m))[0]))
+        if 0 < np.count_nonzero(units) < len(units):  # One that was fixed has none of its own.
+            units[units == 0] = np.median(units[units > 0])
         return Constraints(self._original, units)
 
     def worst_row(self, point: Assessment) -> float:

@@ -26,6 +26,8 @@ _TAME = 30.0
 _CURVED = 1e-2
 # A bound may be far from the solution, so it has only this weight.
 _BOUND = 0.01
+# The fit is repeated this often, with less weight on entries that it leaves below this size.
+_REFITS, _TINY = 3, 0.1
 # Ties what the data leave open to the caller's units.
 _RIDGE = 1e-6
 # CG gets the exponents right to this share, or stops after these steps.
@@ -57,7 +59,14 @@ def units_from_data(original: Original, earlier: Units | None) -> Units | None:
     sizes = np.abs(np.concatenate((A.data, b, original.q)))
     if largest(sizes) <= _TAME * sizes[sizes > 0].min(initial=np.inf):
         return None
-    rows, columns = _least_squares(original, A, b)
+    weights = np.ones(A.nnz), 1.0 * (b != 0), 1.0 * (original.q != 0)
+    rows, columns = _least_squares(original, A, b, weights)
+    for _ in range(_REFITS if _unbalanced(symmetries, rows) else 0):
+        entries = rows.repeat(np.diff(A.indptr)) * A.data * columns[A.indices]
+        cost = np.abs(original.q) * columns
+        cost /= np.median(cost[cost > 0]) if cost.any() else 1.0
+        weights = _trust(entries), _trust(rows * b), _trust(cost)
+        rows, columns = _least_squares(original, A, b, weights)
     if (
         earlier
         and earlier.symmetries is symmetries
@@ -97,15 +106,23 @@ def _unbalanced(symmetries: Automorphisms, rows: Array) -> bool:
     return _UNBALANCED < largest(symmetries.imbalance(rows)) < np.inf
 
 
-def _least_squares(original: Original, A: sp.csr_array, b: Array) -> tuple[Array, Array]:
+def _trust(entries: Array) -> Array:
+    """The weights of scaled entries. One that stays tiny is noise, and says nothing about units."""
+    return np.minimum(np.abs(entries) / _TINY, 1.0)
+
+
+def _least_squares(
+    original: Original, A: sp.csr_array, b: Array, weights: tuple[Array, Array, Array]
+) -> tuple[Array, Array]:
     """The unknowns are the logarithms of the factors of anchors, objective and columns."""
     (m, n), form, (first, second) = A.shape, original.form, original.automorphisms.anchors
-    counts = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape)
-    logs = sp.csr_array((np.log(np.abs(A.data)), A.indices, A.indptr), shape=A.shape)
-    on_b, on_q, transposed = 1.0 * (b != 0), 1.0 * (original.q != 0), counts.T
+    counts = sp.csr_array((weights[0], A.indices, A.indptr), shape=A.shape)
+    logs = sp.csr_array((weights[0] * np.log(np.abs(A.data)), A.indices, A.indptr), shape=A.shape)
+    on_b, on_q, transposed = weights[1].copy(), weights[2], counts.T
     on_b[form.order[form.product.equalities :][: form.product.inequalities]] *= _BOUND
     log_b, log_q = (np.log(np.where(v != 0, np.abs(v), 1.0)) for v in (b, original.q))
-    lengths, heights = np.diff(A.indptr) + on_b, transposed @ np.ones(m) + on_q
+    log_q *= on_q
+    lengths, heights = counts @ np.ones(n) + on_b, transposed @ np.ones(m) + on_q
 
     def spread(p: Array) -> Array:
         return (p[first] + p[second]) / 2

@@ -68,12 +68,16 @@ class Survey:
         return 8.0 * self.schur_order * cubes
 
     @cached_property
+    def reduced_order(self) -> int:
+        """That of the smaller reduction."""
+        n, general = self._A.shape[1], int(np.count_nonzero(self._A.row_lengths() > 1))
+        return min(general, n) if self._diagonal_hessian else n
+
+    @cached_property
     def separator(self) -> int:
         """About the order of the factor's largest dense block. A small one is only bounded."""
         small = (_SUPERNODAL_COST * self.data_entries) ** (1 / 3)
-        n = self._A.shape[1]
-        general = int(np.count_nonzero(self._A.row_lengths() > 1))
-        bound = min(general, n) if self._diagonal_hessian else n
+        bound = self.reduced_order
         return bound if bound <= small else min(bound, separator_size(self._graph(), small))
 
     @property
