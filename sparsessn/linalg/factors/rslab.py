@@ -69,11 +69,9 @@ class Rslab(Factor):
 
     def factor(self, values: Array) -> bool:
         self._factor = None  # Two factors might not fit.
-        # With threads=1 alone, its solves would still take every core.
-        serial = {"solve_par_min_work": sys.maxsize} if team_size() == 1 else {}
         try:
             self._factor = _call(
-                self._symbolic.factor, values, force_accept=True, threads=team_size(), **serial
+                self._symbolic.factor, values, force_accept=True, threads=team_size()
             )
         except (RuntimeError, ValueError):
             return False
