@@ -73,7 +73,7 @@ def standard_form(problem: ConicProgram, lower_triangles: bool = False) -> Stand
     transform = mixing.matrix()[np.concatenate(sections)]
     sense, n = (-1.0 if problem.maximize else 1.0), problem.q.size
     return StandardForm(
-        P=sp.csc_matrix((n, n) if problem.P is None else sense * sp.triu(problem.P)),
+        P=sp.csc_matrix((n, n) if problem.P is None else sense * sp.triu(sp.coo_array(problem.P))),
         q=sense * problem.q,
         A=sp.csc_matrix(transform @ problem.A),
         b=transform @ problem.b,

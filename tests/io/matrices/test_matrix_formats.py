@@ -50,7 +50,7 @@ def test_lost_labels_get_a_warning(tmp_path):
 def test_scipy_agrees_on_its_own_formats(tmp_path):
     for matrix in (G, SPARSE):
         write_matrix(matrix, path := tmp_path / "m.mtx")
-        assert np.array_equal(as_array(scipy.io.mmread(path)), as_array(matrix))
+        assert np.array_equal(as_array(scipy.io.mmread(path, spmatrix=False)), as_array(matrix))
         scipy.io.mmwrite(path, matrix, symmetry="general")
         assert np.array_equal(as_array(read_matrix(path).values), as_array(matrix))
     for form in ("csr", "csc", "coo"):

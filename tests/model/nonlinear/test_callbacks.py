@@ -58,7 +58,7 @@ def test_bad_input_is_named(changes, message):
         ssn.solve(changed(**changes))
 
 
-@pytest.mark.parametrize("convert", [np.triu, lambda H: sp.tril(np.array(H))])
+@pytest.mark.parametrize("convert", [np.triu, lambda H: sp.tril(sp.coo_array(np.array(H)))])
 def test_one_triangle_of_the_hessian_takes_the_same_steps(convert):
     whole = ssn.solve(changed())
     half = ssn.solve(changed(hessian=lambda x, y: convert(GOOD["hessian"](x, y))))
