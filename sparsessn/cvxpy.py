@@ -42,7 +42,8 @@ _STATUSES = {
     Status.TIME_LIMIT: settings.USER_LIMIT,
     Status.INTERRUPTED: settings.USER_LIMIT,
 }
-# A stalled run is `optimal_inaccurate` up to this KKT error, which SCS takes for solved.
+# A stalled run is `optimal_inaccurate` up to this KKT error, which SCS takes for solved, and this
+# violation of each constraint in its own units.
 _INACCURATE = 1e-4
 # CVXPY lets eigenvalues down to −EIGVAL_TOL pass in a quadratic form of any size. P is twice that.
 _CVXPY_ROUNDING = 2 * settings.EIGVAL_TOL
@@ -138,6 +139,9 @@ class SparseSSN(ConicSolver):
                 f"the quadratic objective is indefinite; {_CVXPY_ROUNDING:g}·I was added to P",
                 stacklevel=1,
             )
+        near = result.residuals.error <= _INACCURATE and solver._violation <= _INACCURATE
+        if result.status is Status.STALLED and not near:
+            raise SolverError(f"sparsessn stalled: {result.reason}")
         certified = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         cache[self.name()] = _Kept(solver, options, start if certified else result)
         # CVXPY gives these to the caller, who may write to them.
@@ -145,8 +149,6 @@ class SparseSSN(ConicSolver):
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         """Put a result in CVXPY's terms. An infeasible model's duals are its certificate."""
-        if solution.status is Status.STALLED and not solution.residuals.error <= _INACCURATE:
-            raise SolverError(f"sparsessn stalled: {solution.reason}")
         status = _STATUSES[solution.status]
         statistics = {
             settings.SOLVE_TIME: solution.seconds,

@@ -15,7 +15,7 @@ from sparsessn.driver.run import Ending, Run
 from sparsessn.driver.termination import ConicJudge
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
-from sparsessn.model.optimality import Original
+from sparsessn.model.optimality import Assessment, Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
 from sparsessn.systems.factorisations.direct import Direct
@@ -76,35 +76,32 @@ class Attempts(NamedTuple):
 
     def _with_balancing(self, chain: Chain, start: Start) -> Ending:
         """An unbalanced cone can stall a method, or put solutions beyond a certificate's reach."""
-        endings: list[Ending] = []
-        while True:
-            judge, last = ConicJudge(chain), len(endings) == _MOST_RESTARTS
-            endings.append(ending := self._once(chain, judge, start, last=last))
-            best = (
-                ending.best
-                if ending.status is Status.SOLVED
-                else min((e.best for e in endings), key=lambda point: point.strict)
-            )
-            if last or (units := self._remedy(chain, judge, ending)) is None:
-                break
+        judge = ConicJudge(chain)
+        endings = [self._once(chain, judge, start, last=False)]
+        best = endings[0].best
+        while (units := self._remedy(chain, judge, endings[-1])) and len(endings) <= _MOST_RESTARTS:
             self.run.log.note("rebalancing: the point shows that a cone's rows have unlike sizes")
             chain = Chain(chain.original, chain.options._replace(units=units))
-            start = (best.x, best.y) if best.strict <= _NEAR else None
-        if ending.certificate is None and ending.status is not Status.STALLED:
-            return ending._replace(best=best)
-        if best.strict > _NEARLY_SOLVED or len(endings) == 1:
-            ending = next((e for e in reversed(endings) if e.certificate is not None), ending)
-        elif ending.certificate is not None:
-            ending = Ending(Status.STALLED, "a cone is too unbalanced for double precision", best)
-        if ending.certificate is not None:
-            return ending._replace(best=best)
+            judge, start = ConicJudge(chain), (best.x, best.y) if best.strict <= _NEAR else None
+            endings.append(self._once(chain, judge, start, last=len(endings) == _MOST_RESTARTS))
+            if endings[-1].status is Status.SOLVED or endings[-1].best.strict < best.strict:
+                best = endings[-1].best
+        ending = endings[-1]._replace(best=best)
+        if ending.status is Status.STALLED or (units and ending.certificate is not None):
+            # No certificate was found in units that its own point confirms.
+            certified = [e for e in endings if e.certificate is not None]
+            if certified and best.strict > _NEARLY_SOLVED:
+                return certified[-1]._replace(best=best)
+            reason = "a cone is too unbalanced for double precision" if certified else ending.reason
+            return self._stalled(chain, judge, reason, best)
+        return ending
+
+    def _stalled(self, chain: Chain, judge: ConicJudge, reason: str, best: Assessment) -> Ending:
         violations = judge.constraints.violations(best.x)
         if (worst := largest(violations)) > self.run.settings.tol:
             name = chain.original.row_name(int(violations.argmax()))
-            ending = ending._replace(
-                reason=f"{ending.reason}; {name} is off by {worst:.1e} of its own size"
-            )
-        return ending._replace(best=best, violation=worst)
+            reason += f"; {name} is off by {worst:.1e} of its own size"
+        return Ending(Status.STALLED, reason, best, violation=worst)
 
     def _remedy(self, chain: Chain, judge: ConicJudge, ending: Ending) -> Units | None:
         """On the way to a far solution and a false certificate, the best point is an early one."""

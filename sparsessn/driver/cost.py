@@ -118,8 +118,10 @@ class Costs:
             return True
         if self._analysed == math.inf:
             return False
-        # A product carries news only to its neighbours, so a long graph needs that many more.
         survey = self._work.direct.survey(self._blocks)
+        if LAPACK.step(Fill.dense(max(survey.reduced_order, survey.schur_order))) <= 4 * _PER_STEP:
+            return True
+        # A product carries news only to its neighbours, so a long graph needs that many more.
         length = min(self._blocks.A.shape) / max(survey.separator, survey.schur_order, 1)
         krylov = self.overhead + 2 * _PER_STEP + max(products, _LEAST_KRYLOV + length) * self.unit
         if self.factored_step() <= krylov or self.analysis() <= _NEGLIGIBLE:

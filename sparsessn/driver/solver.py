@@ -138,6 +138,8 @@ class Solver:
         self._direct = Direct()
         self._chain: Chain | None = None
         self._last: Start = None
+        self._violation = 0.0
+        """If the last solve stalled, its worst violation of a constraint in its own units."""
         self._lock = threading.RLock()
 
     @property
@@ -178,6 +180,7 @@ class Solver:
                 chain.release()
             self._direct.reset()
             ending = Attempts(run, self._direct).solve(chain, start)
+            self._violation = ending.violation
             result = result_of(run, ending, chain.original)
             if ending.certificate is None:
                 self._last = (result.x.copy(), result.y.copy())

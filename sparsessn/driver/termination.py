@@ -13,8 +13,8 @@ from sparsessn.model.status import Status
 from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.chain import Chain
 
-# Rows of large norm can hide that a problem is infeasible. So a point that is nearly good enough
-# must also be feasible on the scaled data, to this many times the tolerance.
+# Rows and columns of large norm can hide the others. So a point that is nearly good enough must
+# meet each constraint in its own units, and have its scaled dual residual within this many tol.
 _NEARLY, _SCALED_TOLERANCE = 1e-6, 100.0
 
 
@@ -42,7 +42,7 @@ class ConicJudge:
             return point
         if self._scaled.blurred(x):
             return point._replace(strict=1.0)
-        scaled = self._scaled.infeasibility(x, y)
+        scaled = self._scaled.dual_residual(x, y)
         if point.strict < point.residuals.error:  # What rounding hides must hold where it does not.
             scaled = _SCALED_TOLERANCE * max(scaled, self._scaled.gap(x, y))
         violation = largest(self.constraints.violations(point.x))

@@ -107,11 +107,10 @@ class ScaledProgram(NamedTuple):
     def linearised(self, point: Point, y: Array) -> Blocks:
         return self.blocks
 
-    def infeasibility(self, x: Array, y: Array) -> float:
-        """The larger of the relative primal and dual residuals."""
-        point, force = self.at(x), self.blocks.A.rdot(y)
-        primal = self.cone.violation(point.constraint) / (1 + largest(self.b - point.constraint))
-        return max(primal, largest(point.gradient + force) / (1 + largest(force)))
+    def dual_residual(self, x: Array, y: Array) -> float:
+        """Relative to its largest term."""
+        force = self.blocks.A.rdot(y)
+        return largest(self.blocks.curvature(x) + self.q + force) / (1 + largest(force))
 
     def gap(self, x: Array, y: Array) -> float:
         """The relative distance between the primal and dual values."""

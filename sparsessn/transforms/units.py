@@ -19,9 +19,9 @@ from sparsessn.model.automorphisms import Automorphisms
 from sparsessn.model.optimality import Original
 
 # A cone is unbalanced if its factors are this far apart. Below that the methods do not notice.
-_UNBALANCED = 1e3
-# Data whose entries are all within this factor of each other hide no such cone.
-_TAME = 30.0
+_UNBALANCED = 1e4
+# If all entries of A and b are within this factor, a point will show such a cone soon enough.
+_TAME = 1e5
 # Below this ratio of ‖z‖² to uc, a cone is not curved at the point.
 _CURVED = 1e-2
 # A bound may be far from the solution, so it has only this weight.
@@ -56,7 +56,7 @@ def units_from_data(original: Original, earlier: Units | None) -> Units | None:
     if symmetries.trivial:
         return None
     A, b = as_sparse_map(symmetries.turned).tocsr(), symmetries.turn(original.b)
-    sizes = np.abs(np.concatenate((A.data, b, original.q)))
+    sizes = np.abs(np.concatenate((A.data, b)))
     if largest(sizes) <= _TAME * sizes[sizes > 0].min(initial=np.inf):
         return None
     weights = np.ones(A.nnz), 1.0 * (b != 0), 1.0 * (original.q != 0)

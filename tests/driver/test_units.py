@@ -92,3 +92,22 @@ def test_one_feasible_point():
     model = cp.Problem(cp.Minimize(x[0]), [cp.norm(x) <= 5, np.array([3, 4]) @ x >= 25])
     model.solve(solver=SparseSSN())
     assert_allclose(x.value, [3, 4], atol=1e-4)
+
+
+def test_a_broken_cap_is_named_and_is_no_answer_for_cvxpy(monkeypatch):
+    """With no balancing and no steps, the start passes the KKT error at 3.2 times the cap."""
+    monkeypatch.setattr("sparsessn.driver.attempts.drive", lambda _: None)
+    A = np.vstack(([1, 1], -np.eye(2), np.zeros((2, 2)), -np.diag([0.01, 0.02])))
+    cones = [ssn.Zero(1), ssn.Nonnegative(2), ssn.RotatedSecondOrder(4)]
+    names = ["budget", "long", "long", *4 * ["variance"]]
+    b = [1e9, 0, 0, 1.25e14, 0.5, 0, 0]
+    solver = ssn.Solver(ssn.ConicProgram([-1e-4, -5e-4], A, b, cones, constraint_names=names))
+    result = solver.solve(([0, 1e9], [5e-4, 4e-4, 0, 0, 0, 0, 0]))
+    assert result.residuals.error <= 1e-8
+    assert result.status == "stalled"
+    assert "variance is off by" in result.reason
+
+    monkeypatch.setattr("sparsessn.cvxpy.Solver", lambda *_, **__: solver)
+    x = cp.Variable(2)
+    with pytest.raises(cp.SolverError, match="variance is off by"):
+        cp.Problem(cp.Minimize(cp.norm(x))).solve(solver=SparseSSN())

@@ -23,6 +23,8 @@ _DENSE_SHARE = 0.15
 _FEW_ENTRIES = 8000
 # A factor is thin, and gains nothing from supernodes, below this cube of its separator per column.
 _THIN = 100
+# Nor does one that takes qdldl fewer operations than this repay rslab's analysis.
+_HEAVY = 5e6
 # Numbers held for each entry of a sparse factor, with its indices and work space.
 _FLOATS_PER_ENTRY = 2
 # Operations for each entry of a matrix, to find a separator and to find an ordering.
@@ -80,19 +82,20 @@ def _analysed(
         return DenseCholesky(lower, order), moves
 
     thin, separator = (_THIN * order) ** (1 / 3), 0
-    if upper.nnz >= _FEW_ENTRIES:
+    if upper.nnz >= _FEW_ENTRIES and QDLDL.factor(full) > _HEAVY:
         links = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=upper.shape)
         separator = separator_size(links + links.T, thin)
     fill = Fill.guessed(order, upper.nnz, separator)
     # The guess may be several times too large, so only a hopeless one is refused on it.
     _require_room(fill._replace(entries=fill.entries / (8 if rslab() else 1)), most)
     with_cholmod = definite and cholmod() is not None
-    if not (with_cholmod or (rslab() and separator > thin)):
+    heavy = bool(rslab()) and separator > thin and QDLDL.factor(fill) > _HEAVY
+    if not (with_cholmod or heavy):
         return Qdldl(upper, fill), None
 
     lower, moves = _transposed(upper)
     supernodal = None
-    if rslab() and separator > thin:
+    if heavy:
         # CHOLMOD does not tell the size of its factor beforehand, so this analysis serves it too.
         supernodal = Rslab(lower, reused=most == math.inf and not with_cholmod)
         _require_room(fill := supernodal.fill, most)

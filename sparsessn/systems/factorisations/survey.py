@@ -23,6 +23,8 @@ from sparsessn.systems.factorisations.whole import Factorisation, WholeLdl, Whol
 _TERMS_PER_ENTRY = 8
 # Supernodes repay their overhead from this many entries on, or from this `Survey.cost` on.
 _SUPERNODAL_ENTRIES, _SUPERNODAL_COST = 1e5, 300
+# Below this order of the reduction, the search for that cost takes longer than they could save.
+_SUPERNODAL_ORDER = 200
 # The whole system is not written out beyond this many entries, nor pivoted beyond the second.
 _MOST_ENTRIES, _MOST_PIVOTED = 3e7, 1e5
 # A row that is taken as a pivot early can fill the square of its length.
@@ -151,6 +153,8 @@ class Survey:
 
     def _wants_supernodes(self) -> bool:
         if not (cholmod() or rslab()):
+            return False
+        if self.reduced_order <= _SUPERNODAL_ORDER and self.entries < _SUPERNODAL_ENTRIES:
             return False
         # Woodbury's formula for a wide cone is less stable than the whole system's extra rows.
         if any(batch.form(MEDIUM) is Form.RANK_TWO for batch in self.blocks.cone.batches):
