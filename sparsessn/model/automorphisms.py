@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap, as_map, as_sparse_map
-from sparsessn.linalg.types import Array, Indices, Sparse
+from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import ranges
 
 # A row is the head's partner in a sum and a difference if its magnitudes agree to this.
@@ -49,30 +49,34 @@ class Automorphisms:
         turned[first], turned[second] = v[first] + v[second], v[first] - v[second]
         return turned
 
-    def turn_back(self, v: Array) -> Array:
-        turned = self.turn(v)
-        turned[self._summed] /= 2
-        return turned
-
     @cached_property
-    def turning(self) -> Sparse:
-        """`turn`, as a matrix."""
-        size, (first, second) = self._form.product.size, self._summed
+    def halves(self) -> Array:
+        """The factors that make a second `turn` undo the first."""
+        halves = np.ones(self._form.product.size)
+        halves[self._summed] = 0.5
+        return halves
+
+    def turn_back(self, v: Array) -> Array:
+        return self.turn(self.halves * v) if self._summed.size else v
+
+    def turn_map(self, A: LinearMap) -> LinearMap:
+        """`turn` on the rows of a matrix."""
+        if not self._summed.size:
+            return A
+        if isinstance(A, DenseMap):
+            return DenseMap(self.turn(A.array))
+        size, (first, second) = A.shape[0], self._summed
         diagonal = np.ones(size)
         diagonal[second] = -1.0
         upper = sp.csr_array((np.ones(len(first)), (first, second)), shape=(size, size))
-        return sp.csr_array(sp.diags_array(diagonal) + upper + upper.T)
+        product = (upper + upper.T + sp.diags_array(diagonal)).tocsr() @ as_sparse_map(A).tocsr()
+        product.sort_indices()
+        return as_map(product)
 
     @cached_property
     def turned(self) -> LinearMap:
         """A with its legs turned. That is exact, so a constant leg is an empty row."""
-        if not self._summed.size:
-            return self._A
-        if isinstance(self._A, DenseMap):
-            return DenseMap(self.turn(self._A.array))
-        product = self.turning @ as_sparse_map(self._A).tocsr()
-        product.sort_indices()
-        return as_map(product)
+        return self.turn_map(self._A)
 
     @cached_property
     def _cones(self) -> Indices:

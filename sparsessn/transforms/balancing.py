@@ -8,9 +8,7 @@ two, so the transform is exact.
 
 from typing import Self
 
-import scipy.sparse as sp
-
-from sparsessn.linalg.maps import ExplicitMap, as_map, as_sparse_map
+from sparsessn.linalg.maps import ExplicitMap
 from sparsessn.linalg.types import Array
 from sparsessn.transforms.base import Options, Stage, Transform
 from sparsessn.transforms.units import Units, units_from_data
@@ -35,15 +33,9 @@ class Balancing(Transform):
         if earlier and earlier.units is units and source.same_matrices(earlier.source):
             P, A = earlier.target.P, earlier.target.A
         else:
+            P = source.P and source.P.scaled(columns, columns)
             # The legs come apart exactly before they are scaled.
-            halves = 1 / (symmetries.turning @ symmetries.turning).diagonal()
-            scaled = as_sparse_map(symmetries.turned.scaled(rows * halves, columns)).tocsr()
-            product = sp.csr_array(symmetries.turning @ scaled)
-            product.sort_indices()
-            P, A = (
-                source.P and source.P.scaled(columns, columns),
-                as_map(product, small=source.original.small),
-            )
+            A = symmetries.turn_map(symmetries.turned.scaled(rows * symmetries.halves, columns))
         b = self._turn_back(rows * self._turn(source.b))
         return source._replace(P=P, q=columns * source.q, A=A, b=b)
 

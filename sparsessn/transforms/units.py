@@ -21,13 +21,15 @@ from sparsessn.model.optimality import Original
 # A cone is unbalanced if its factors are this far apart. Below that the methods do not notice.
 _UNBALANCED = 1e4
 # If all entries of A and b are within this factor, a point will show such a cone soon enough.
-_TAME = 1e5
+_TAME = 100.0
 # Below this ratio of ‖z‖² to uc, a cone is not curved at the point.
 _CURVED = 1e-2
 # A bound may be far from the solution, so it has only this weight.
 _BOUND = 0.01
 # The fit is repeated this often, with less weight on entries that it leaves below this size.
 _REFITS, _TINY = 3, 0.1
+# But only while some weight falls by this factor.
+_CHANGED = 10.0
 # Ties what the data leave open to the caller's units.
 _RIDGE = 1e-6
 # CG gets the exponents right to this share, or stops after these steps.
@@ -65,7 +67,9 @@ def units_from_data(original: Original, earlier: Units | None) -> Units | None:
         entries = rows.repeat(np.diff(A.indptr)) * A.data * columns[A.indices]
         cost = np.abs(original.q) * columns
         cost /= np.median(cost[cost > 0]) if cost.any() else 1.0
-        weights = _trust(entries), _trust(rows * b), _trust(cost)
+        before, weights = weights, (_trust(entries), _trust(rows * b), _trust(cost))
+        if (np.concatenate(weights) >= np.concatenate(before) / _CHANGED).all():
+            break
         rows, columns = _least_squares(original, A, b, weights)
     if (
         earlier
@@ -118,6 +122,8 @@ def _least_squares(
     (m, n), form, (first, second) = A.shape, original.form, original.automorphisms.anchors
     counts = sp.csr_array((weights[0], A.indices, A.indptr), shape=A.shape)
     logs = sp.csr_array((weights[0] * np.log(np.abs(A.data)), A.indices, A.indptr), shape=A.shape)
+    if original.small:  # Calls to SciPy would take longer than the solve.
+        counts, logs = counts.toarray(), logs.toarray()
     on_b, on_q, transposed = weights[1].copy(), weights[2], counts.T
     on_b[form.order[form.product.equalities :][: form.product.inequalities]] *= _BOUND
     log_b, log_q = (np.log(np.where(v != 0, np.abs(v), 1.0)) for v in (b, original.q))

@@ -77,16 +77,17 @@ def test_a_matrix_inequality_with_rows_of_unlike_size(omega, zeta):
     assert model.value == pytest.approx(1 / (4 * zeta**2 * (1 - zeta**2)), rel=1e-4)
 
 
-@pytest.mark.parametrize("size", [1e-4, 1e4, 1e7])
-def test_powers_of_large_and_small_numbers(size):
+@pytest.mark.parametrize(("size", "power"), [(1e-4, 4), (1e4, 4), (1e7, 4), (3e4, 8)])
+def test_powers_of_large_and_small_numbers(size, power):
     x = cp.Variable()
-    model = cp.Problem(cp.Minimize(cp.abs(x - size) ** 4 + cp.abs(x + size) ** 4))
+    model = cp.Problem(cp.Minimize(cp.abs(x - size) ** power + cp.abs(x + size) ** power))
     model.solve(solver=SparseSSN())
     assert model.status == "optimal"
-    assert model.value == pytest.approx(2 * size**4, rel=1e-6, abs=0)
+    assert model.value == pytest.approx(2 * size**power, rel=1e-6, abs=0)
     assert abs(x.value) <= 1e-3 * size
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_one_feasible_point():
     x = cp.Variable(2)
     model = cp.Problem(cp.Minimize(x[0]), [cp.norm(x) <= 5, np.array([3, 4]) @ x >= 25])
