@@ -24,7 +24,7 @@ _FEW_ENTRIES = 8000
 # A factor is thin, and gains nothing from supernodes, below this cube of its separator per column.
 _THIN = 100
 # Nor does one that takes qdldl fewer operations than this repay rslab's analysis.
-_HEAVY = 5e6
+_HEAVY = 1.5e7
 # Numbers held for each entry of a sparse factor, with its indices and work space.
 _FLOATS_PER_ENTRY = 2
 # Operations for each entry of a matrix, to find a separator and to find an ordering.
