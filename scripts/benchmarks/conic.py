@@ -12,6 +12,7 @@ folder gets results.csv, tables.md, profile.png with the other plots, and report
 import argparse
 import math
 import time
+import timeit
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,8 @@ Conic programs, with folders of the public collections (see datasets/README.md):
     scripts/benchmark conic scattered n=20000,200000 --time-limit 600
     scripts/benchmark conic torsion k=40 --time-limit 600
     scripts/benchmark conic circular n=1000 angle=pi/12,pi/6,pi/4,pi/3
+  large models from applications, in product pairs
+    scripts/benchmark conic lasso n=100000 svm n=50000 --solvers sparsessn-qdldl --pairs
   a million variables within a memory limit
     scripts/benchmark conic scattered n=1000000 torsion k=100 torsion k=1000 dimensions=2 \\
         --solvers sparsessn --memory-limit 6 --time-limit 3600
@@ -61,6 +64,7 @@ _REUSE: dict[str, Callable[[Run], bool]] = {
     "peers": lambda run: run.solver in PEERS,
     "all": lambda run: True,
 }
+_PAIR_REPEATS = 40
 _GRAM_REPEATS = 3  # The first pays for fresh pages and for starting the BLAS threads.
 
 
@@ -85,6 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also time forming and factoring AA' of dense equalities",
     )
+    add("--pairs", action="store_true", help="also give times in units of one A'(Ax)")
     add("--reuse", choices=_REUSE, default="none", help="rows to keep from before (default: none)")
     add("--output", default="benchmark-results", metavar="DIR", help="(default: %(default)s)")
 
@@ -102,7 +107,13 @@ def run(arguments: argparse.Namespace) -> int:
         ],
     }
     rows = conduct(read_spec(spec), arguments.output, verbose=True, reuse=_REUSE[arguments.reuse])
-    tables = [*details(rows), *totals(rows), *([_against_gram(rows)] if arguments.gram else [])]
+    tables = [*details(rows), *totals(rows)]
+    if arguments.gram:
+        title = "Time over that of forming and factoring AA' once, where the equalities A are dense"
+        tables.append(_against(rows, title, "AA' in seconds", _gram_seconds))
+    if arguments.pairs:
+        title = "Time in product pairs: the best time of A'(Ax), both in CSR, on one thread"
+        tables.append(_against(rows, title, "pair in seconds", _pair_seconds))
     print_tables(tables)
     with write_whole(Path(arguments.output, "tables.md")) as file:
         file.write("\n".join("\n".join(table.markdown()) + "\n" for table in tables).encode())
@@ -128,15 +139,22 @@ def _source(name: str) -> str:
     return "files" if is_path and name not in FAMILIES else "family"
 
 
-def _against_gram(rows: Sequence[Row]) -> Table:
+def _against(
+    rows: Sequence[Row], title: str, heading: str, yardstick: Callable[[ConicProgram], float]
+) -> Table:
     solvers = columns(rows)
     lines = []
     for name, run in {row.run.instance.name: row.run for row in rows}.items():
-        seconds = _gram_seconds(load_instance(run.instance, run.folder))
+        seconds = yardstick(load_instance(run.instance, run.folder))
         ratios = [passing_seconds(column[name]) / seconds for column in solvers.values()]
         lines.append([name, *(f"{value:.3g}" for value in (seconds, *ratios))])
-    title = "Time over that of forming and factoring AA' once, where the equalities A are dense"
-    return Table(title, ["problem", "AA' in seconds", *solvers], lines)
+    return Table(title, ["problem", heading, *solvers], lines)
+
+
+def _pair_seconds(problem: ConicProgram) -> float:
+    A, x = sp.csr_array(problem.A), np.ones(len(problem.q))
+    transposed = A.T.tocsr()
+    return min(timeit.repeat(lambda: transposed @ (A @ x), number=1, repeat=_PAIR_REPEATS))
 
 
 def _gram_seconds(problem: ConicProgram) -> float:

@@ -40,11 +40,13 @@ def test_a_folder_is_judged_against_its_reference(benchmark, tmp_path):
 
 
 def test_a_family_runs_with_options_without_cholmod_and_against_a_peer(benchmark, capsys):
-    line = "circular n=12 angle=pi/6 --solvers sparsessn-qdldl method=barrier ecos --gram"
+    line = "circular n=12 angle=pi/6 --solvers sparsessn-qdldl method=barrier ecos --gram --pairs"
     ours, peer = benchmark(line)
     assert (ours["method"], ours["passed"], peer["passed"]) == ("barrier", "True", "True")
     assert float(ours["objective"]) == pytest.approx(float(peer["objective"]))
-    assert "AA' in seconds" in capsys.readouterr().out
+    tables = capsys.readouterr().out
+    assert "AA' in seconds" in tables
+    assert "pair in seconds" in tables
     assert benchmark(f"{line} --reuse all") == [ours, peer]
 
 
