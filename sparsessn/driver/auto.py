@@ -21,6 +21,7 @@ def drive(phases: Phases) -> None:
         raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
     if phases.warm and run.converged_by_row():
         return
+    run.meter.check_time()
     strategy = auto if settings.method == "auto" else _named
     try:
         strategy(phases, Costs(settings, phases.work, program.blocks))

@@ -28,6 +28,8 @@ _FEWEST_STEPS = 15
 _SOLVES = 5
 # The guess from a separator is often this many times too large.
 _UNCERTAINTY = 2.0
+# Products that the search for a separator takes.
+_SURVEY = 150
 # Ordering takes these operations for each entry of the data, and this share of a factorisation's.
 _PER_ENTRY, _ORDERING = 1000, 0.1
 # An analysis this small is made at once: a trial of Krylov steps would cost more.
@@ -51,7 +53,10 @@ class Costs:
         self.overhead = _OVERHEAD * self.unit + _PER_STEP
         """Of any step, besides its linear solves."""
         self._analysed: float | None = None
-        if settings.iterative or not blocks.explicit:
+        hurried = settings.linear_solver == "auto" and not work.meter.has_time_for(
+            _SURVEY * self.unit
+        )
+        if settings.iterative or not blocks.explicit or hurried:
             self._analysed = math.inf
 
     @cached_property

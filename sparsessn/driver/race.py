@@ -15,7 +15,7 @@ from sparsessn.methods.homogeneous import State
 # The leader is replaced only by one whose forecast is less by this factor.
 _CLEARLY = 1.3
 # Further steps for the sake of one row, once the norms have converged.
-_EXTRA_STEPS = 10
+_EXTRA_STEPS = 15
 
 
 def race(phases: Phases, costs: Costs) -> State | None:
@@ -27,8 +27,8 @@ def race(phases: Phases, costs: Costs) -> State | None:
     field: list[Contender] = [path]
     if run.settings.method == "auto":
         field = [Newton(phases, costs), Lagrangian(phases, costs, path), path]
-    leader, extra, began = None, 0, run.meter.operations
-    while not run.converged_by_row() and extra <= _EXTRA_STEPS:
+    leader, extra, row_tol, began = None, 0, None, run.meter.operations
+    while not run.converged_by_row(row_tol) and extra <= _EXTRA_STEPS:
         forecasts = {contender: contender.forecast() for contender in field}
         best = min(field, key=lambda c: forecasts[c] / (_CLEARLY if c is leader else 1))
         factoring = best is path and path.would_factor()
@@ -50,4 +50,7 @@ def race(phases: Phases, costs: Costs) -> State | None:
         leader = best
         best.step(rival=min((forecasts[c] for c in field if c is not best), default=math.inf))
         extra += run.converged
+        # Once a row is found wanting, all must come near the tolerance. The barrier has a polish.
+        if best is not path and run.converged and not run.converged_by_row():
+            row_tol = 10 * run.settings.tol
     return path.state

@@ -18,7 +18,7 @@ from sparsessn.cones.product import Product
 from sparsessn.cones.selection import Selection
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, Spectral
 from sparsessn.linalg.maps import ExplicitMap, LinearMap, SparseMap, as_sparse_map
-from sparsessn.linalg.types import Array, Sparse
+from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.krylov.pivots import Bounds, Pivots, Remaining, Slacks, Twins
 from sparsessn.systems.singletons import Singletons
@@ -26,6 +26,8 @@ from sparsessn.systems.singletons import Singletons
 # Stand-ins for a zero pivot, whose trace the caller's refinement removes: of an equality, of a
 # free variable, and of anything that may yet get a pivot from its bounds.
 _EQUALITY, _FREE, _TOKEN = 1e-10, 1e-8, 1e-15
+# The columns of a held cone count as equally long if they agree to this.
+_UNIFORM = 1e-8
 
 
 class Core(NamedTuple):
@@ -44,53 +46,59 @@ class Core(NamedTuple):
 class Elimination:
     """Which pivots a pattern offers. Unless `active`, or with no entries to look at, none."""
 
+    lift: SparseMap | None = None
+    """x = Lξ, where ξ lists the rows of the held cones and then the scalar variables."""
+    metric: Sparse = None
+
     def __init__(self, blocks: Blocks, *, active: bool = True, convex: bool = True) -> None:
         self.blocks, (P, A, cone), (m, n) = blocks, blocks, blocks.A.shape
         diagonal = P is None or (convex and _is_diagonal(P))
-        self.curvature = blocks.hessian_diagonal() if diagonal else np.zeros(n)
+        self.curvature, R = (blocks.hessian_diagonal(), None) if diagonal else (np.zeros(n), P)
         self.pivots: list[Pivots] = []
-        self.lift: SparseMap | None = None
-        """x = Lξ, where ξ lists the rows of the held cones and then the scalar variables."""
         held, general, columns = np.zeros(m, dtype=bool), np.ones(m, dtype=bool), np.arange(n)
-        self.metric: Sparse = None
         if active and blocks.explicit:
             A = as_sparse_map(A)
-            scalar = (
-                np.ones(n, bool) if diagonal or P is None else as_sparse_map(P).row_lengths() == 0
-            )
-            singletons = Singletons(blocks) if cone.others else None
-            count = len(singletons.held) if singletons else 0
-            if singletons and count:
-                held[singletons.held], self.lift = True, SparseMap(singletons.lift.tocsr())
-                A, P = singletons.lifted(A), P and _lifted_hessian(P, singletons)
-                self.curvature = np.append(np.zeros(count), self.curvature[singletons.scalars])
-                scalar = np.append(np.zeros(count, dtype=bool), scalar[singletons.scalars])
-            left = Remaining(A, cone.equalities + cone.inequalities, scalar)
-            left.rows[held] = False
-            bounded = np.arange(n) >= count
-            found = (
-                Bounds(left, bounded),
-                Twins(left),
-                Bounds(left, bounded),
-                Slacks(left, cone),
-            )
-            self.pivots = [pivots for pivots in found if pivots.count]
-            general, columns = left.rows, np.roll(np.flatnonzero(left.columns), -count)
+            if cone.others and len((singletons := Singletons(blocks)).held):
+                held[singletons.held] = True
+                A, R = singletons.lifted(A), self._lift(singletons, R)
+            general, columns = self._find_pivots(A, R, held)
+        self.trivial = not self.pivots and self.lift is None
         self.held, self.general = Selection(cone, held), Selection(cone, general)
         self.columns, self.scalars = columns, columns[: len(columns) - len(self.held.rows)]
         """The core's variables among ξ: the scalars, and then the held rows."""
         self.variables = Product(0, len(self.scalars), self.held.cone.others)
-        rows = None if general.all() else self.general.rows
         kept = None if np.array_equal(columns, np.arange(n)) else columns
-        self.trivial = not self.pivots and self.lift is None
-        self.C = A if rows is None and kept is None else A.select(rows, kept)
-        self.R = None if diagonal or P is None else P if kept is None else P.select(kept, kept)
+        self.C = A if self.trivial else A.select(None if general.all() else self.general.rows, kept)
+        self.R = R if R is None or kept is None else R.select(kept, kept)
         if self.lift is not None:
             gram = (self.lift.sparse.T @ self.lift.sparse).tocsr()[columns][:, columns]
             self.lengths = self.variables.mean(gram.diagonal())
             """Of L's columns, squared: ρI is about ρ·diag(lengths) in ξ."""
             excess = gram - sp.diags_array(self.lengths)
-            self.metric = excess.tocsr() if abs(excess).max() > 1e-8 * self.lengths.min() else None
+            self.metric = (
+                excess.tocsr() if abs(excess).max() > _UNIFORM * self.lengths.min() else None
+            )
+
+    def _lift(self, singletons: Singletons, R: LinearMap | None) -> LinearMap | None:
+        """Go over to ξ, and return LᵀRL. P does not touch the held variables."""
+        self.lift = SparseMap(singletons.lift.tocsr())
+        sources = singletons.lift.indices[singletons.lift.indptr[:-1]]
+        self.curvature = self.curvature[sources]
+        return R and R.select(sources, sources)
+
+    def _find_pivots(
+        self, A: SparseMap, R: LinearMap | None, held: Indices
+    ) -> tuple[Indices, Indices]:
+        """Returns the mask of the core's rows, and its columns with the held ones last."""
+        cone, count = self.blocks.cone, int(held.sum())
+        scalar = np.arange(A.shape[1]) >= count
+        uncoupled = scalar if R is None else scalar & (as_sparse_map(R).row_lengths() == 0)
+        left = Remaining(A, cone.equalities + cone.inequalities, uncoupled)
+        left.rows[held] = False
+        # Merging |x| ≤ t leaves a bound on x, and folding the bounds leaves slacks.
+        found = Bounds(left, scalar), Twins(left), Bounds(left, scalar), Slacks(left, cone)
+        self.pivots = [pivots for pivots in found if pivots.count]
+        return left.rows, np.roll(np.flatnonzero(left.columns), -count)
 
     def on_core(self, x: Array) -> Array:
         """A vector of x's size, on the core's scalar variables; 1 on the others."""
@@ -175,9 +183,3 @@ class Eliminated:
 
 def _is_diagonal(P: LinearMap) -> bool:
     return isinstance(P, ExplicitMap) and as_sparse_map(P).nnz == np.count_nonzero(P.diagonal)
-
-
-def _lifted_hessian(P: LinearMap, singletons: Singletons) -> LinearMap:
-    """LᵀPL. P does not touch the held variables, so any of them stands for a held row."""
-    order = singletons.lift.indices[singletons.lift.indptr[:-1]]
-    return P.select(order, order)

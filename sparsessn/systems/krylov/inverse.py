@@ -8,12 +8,16 @@ from sparsessn.linalg.vectors import norm
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.krylov.elimination import Eliminated
-from sparsessn.systems.krylov.iterations import ConjugateGradients, Iteration, Solution
+from sparsessn.systems.krylov.iterations import SLACK, ConjugateGradients, Iteration, Solution
 from sparsessn.systems.preconditioners.choice import JACOBI, MINRES
 from sparsessn.systems.workspace import Workspace
 
 # One solve may cost this many products with the core.
 _MOST_PRODUCTS = 3000
+# The incumbent runs for at least this many products between two trials.
+_SHORTEST_RUN = 20
+# A rival's iteration may take this share of what the incumbent has spent on the system.
+_TRIAL = 1 / 3
 
 
 class KrylovInverse:
@@ -51,10 +55,8 @@ class KrylovInverse:
                 meter, self._sides.primal, precondition, self._unit
             )
         elif not (descent or choice.convex) and choice.choice == "auto":
-            self._iteration, self._barred = (
-                choice.build(MINRES, self._sides, meter),
-                set(choice.trials),
-            )
+            self._iteration = choice.build(MINRES, self._sides, meter)  # P may be indefinite.
+            self._barred = set(choice.trials)
 
     def solve(self, u: Array, v: Array, first: float, second: float) -> tuple[Array, Array, bool]:
         """(dx, dy) with residuals of about these norms, and whether CG met negative curvature."""
@@ -72,16 +74,16 @@ class KrylovInverse:
         iteration = self._iteration = self._iteration or self._build_incumbent()
         best, cost = None, 0.0
         while True:
-            due = {name: cost for name, cost in choice.trials.items() if name not in self._barred}
+            due = {name: at for name, at in choice.trials.items() if name not in self._barred}
             rival = min(due, key=due.__getitem__, default=None)
             share = due[rival] * self._unit - self._spent if rival else math.inf
             # A restart loses the Krylov space, so each run is at least half as long as all before.
-            budget = min(max(share, cost / 2, 20 * self._unit), limit - meter.operations)
+            budget = min(max(share, cost / 2, _SHORTEST_RUN * self._unit), limit - meter.operations)
             began = meter.operations
             run = iteration.solve(*((best.u, best.v) if best else (u, v)), accuracy, budget)
             best, spent = _added(best, run) if best else run, meter.operations - began
             cost, self._spent = cost + spent, self._spent + spent
-            if _error(best, accuracy) <= 2 or best.negative_curvature or spent < budget:
+            if _error(best, accuracy) <= SLACK or best.negative_curvature or spent < budget:
                 return best
             if rival is None or meter.operations >= limit:
                 return best
@@ -93,7 +95,7 @@ class KrylovInverse:
                     iteration, cost = self._iteration, self._spent - self._set_up
                     best = min(best, won, key=lambda solution: _error(solution, accuracy))
                     break
-            if _error(best, accuracy) <= 2:
+            if _error(best, accuracy) <= SLACK:
                 return best
 
     def _build_incumbent(self) -> Iteration:
@@ -112,14 +114,11 @@ class KrylovInverse:
         iteration, trial = self._choice.build(rival, self._sides, meter), None
         set_up = meter.operations - began
         if iteration is not None:
-            trial = iteration.solve(u, v, accuracy, spent / 3)
+            trial = iteration.solve(u, v, accuracy, _TRIAL * spent)
             cost = meter.operations - began - set_up * (1 - 1 / self._solves)
             if cost < price * trial.digits:
-                self._iteration, self._set_up, self._spent = (
-                    iteration,
-                    set_up,
-                    meter.operations - began,
-                )
+                self._iteration, self._set_up = iteration, set_up
+                self._spent = meter.operations - began
             else:
                 trial = None
         self._choice.decide(rival, trial is not None, spent / self._unit, meter)

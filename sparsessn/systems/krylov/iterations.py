@@ -17,6 +17,9 @@ from sparsessn.systems.krylov.active import ActivePart
 from sparsessn.systems.krylov.sides import Side, Sides
 from sparsessn.systems.meter import Meter
 
+SLACK = 2.0
+"""A residual within this factor of its target is not worth another round."""
+
 # One run on a stand-in for the operator is asked to shrink the residual by no more than this.
 _STAND_IN_GAIN = 1e-4
 # Below this many entries the data are in cache, and a stand-in gains nothing.
@@ -60,7 +63,7 @@ class ConjugateGradients(Iteration):
         while size > target and meter.operations < limit and not curved:
             trial, left, curved, final = self._round(rhs, z, residual, target, limit)
             before, (z, residual), size = size, (trial, left), norm(left)
-            if size <= 2 * target or (final and not size < before / 2):
+            if size <= SLACK * target or (final and not size < before / 2):
                 break
         digits = math.log10(first / size) if size else 16.0
         if side.dual:
@@ -151,10 +154,8 @@ class BlockJacobi(ConjugateGradients):
         if self._part is None:
             return super()._round(rhs, z, residual, target, limit)
         part, size = self._part, norm(residual)
-        active, aim = (
-            slice(None) if part.unknowns is None else part.unknowns,
-            max(target, _STAND_IN_GAIN * size),
-        )
+        active = slice(None) if part.unknowns is None else part.unknowns
+        aim = max(target, _STAND_IN_GAIN * size)
         step, promised, _, curvature = self._cg(
             part, part.precondition, residual[active], aim, limit
         )
@@ -162,8 +163,9 @@ class BlockJacobi(ConjugateGradients):
         trial = z.copy()
         trial[active] += step
         trial, left = self._decoupled(rhs, trial, self._residual(rhs, trial))
+        # A stand-in that does not keep its promise gives way to a more exact one.
         cut = self._meter.operations >= limit
-        kept = norm(left) <= max(2 * promised * cut, 2 * aim, size / 10)
+        kept = norm(left) <= max(SLACK * max(promised * cut, aim), size / 10)
         if curved or not kept:
             self._part = ActivePart(self._sides, single=False) if self._precision.single else None
             self._precision.single = False

@@ -67,11 +67,11 @@ class Preconditioning:
         if self._elimination is None or self._elimination.blocks is not blocks:
             if self.choice == "multigrid" and not blocks.explicit:
                 raise InputError("preconditioner='multigrid' needs the entries of A and P")
+            meter.spend(30 * blocks.A.operations)
             active = not callable(self.choice)
             self._elimination = Elimination(blocks, active=active, convex=self.convex)
             self._written: dict[bool, WrittenSide] = {}
             self._multigrid: dict[bool, Multigrid] = {}
-            meter.spend(30 * blocks.A.operations)
         return self._elimination
 
     def sides(self, core: Core, *, primal_only: bool) -> Sides:
