@@ -43,6 +43,11 @@ MODELS = {
         [ssn.Zero(M), ssn.Nonnegative(2 * M)],
         (M, N),
     ),
+    "hinges of absolute rows": (
+        [[X, -EYE_M, None], [-X, -EYE_M, None], [None, EYE_M, -EYE_M], [None, None, -EYE_M]],
+        [ssn.Nonnegative(4 * M)],
+        (M, N),
+    ),
     "epigraphs": ([[TAILS, -HEADS]], [ssn.SecondOrder(4, count=4)], (16, N)),
     "held cones": (
         [[X.T], [-np.diag(np.linspace(1, 3, M))]],

@@ -26,6 +26,8 @@ from sparsessn.systems.singletons import Singletons
 # Stand-ins for a zero pivot, whose trace the caller's refinement removes: of an equality, of a
 # free variable, and of anything that may yet get a pivot from its bounds.
 _EQUALITY, _FREE, _TOKEN = 1e-10, 1e-8, 1e-15
+# Rounds of pivots. Each undoes one level of a model's nesting, and a chain could take any number.
+_DEPTH = 3
 # The columns of a held cone count as equally long if they agree to this.
 _UNIFORM = 1e-8
 
@@ -95,9 +97,16 @@ class Elimination:
         uncoupled = scalar if R is None else scalar & (as_sparse_map(R).row_lengths() == 0)
         left = Remaining(A, cone.equalities + cone.inequalities, uncoupled)
         left.rows[held] = False
-        # Merging |x| ≤ t leaves a bound on x, and folding the bounds leaves slacks.
-        found = Bounds(left, scalar), Twins(left), Bounds(left, scalar), Slacks(left, cone)
-        self.pivots = [pivots for pivots in found if pivots.count]
+        # Merging |x| ≤ t leaves a bound on x, folding bounds leaves slacks, and a row that loses
+        # its slack may be a bound again, as in max(|f| − ε, 0).
+        for _ in range(_DEPTH):
+            bounds = Bounds(left, scalar)
+            if self.pivots and not bounds.count:
+                break
+            found = bounds, Twins(left), Bounds(left, scalar), Slacks(left, cone)
+            self.pivots += [pivots for pivots in found if pivots.count]
+            if not found[-1].count:
+                break
         return left.rows, np.roll(np.flatnonzero(left.columns), -count)
 
     def on_core(self, x: Array) -> Array:
@@ -121,11 +130,9 @@ class Eliminated:
         self._steps = []
         for pivots in plan.pivots:
             if isinstance(pivots, Slacks):
-                h[h == _TOKEN] = _FREE
+                h[pivots.columns] = _floored(h[pivots.columns])
             self._steps.append(pivots.eliminate(h, d))
-        scalars = h[plan.scalars]
-        if plan.R is None:
-            scalars[scalars == _TOKEN] = _FREE
+        scalars = _floored(h[plan.scalars]) if plan.R is None else h[plan.scalars]
 
         parts: list[Spectral] = []
         for (batch, rows), part in zip(cone, D.parts, strict=True):
@@ -179,6 +186,10 @@ class Eliminated:
             return dx, dy
         dy[plan.held.rows] = self._weights.apply(x[len(plan.scalars) :] - v[plan.held.rows])
         return plan.lift.dot(dx), dy
+
+
+def _floored(h: Array) -> Array:
+    return np.where(h == _TOKEN, _FREE, h)
 
 
 def _is_diagonal(P: LinearMap) -> bool:

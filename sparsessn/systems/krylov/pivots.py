@@ -134,11 +134,11 @@ class Twins(Pivots):
     def __init__(self, left: Remaining) -> None:
         A, usable = left.A.sparse, left.rows & left.linear
         usable[left.A.dense_rows] = False
-        lengths = np.diff(A.indptr)
-        probes = np.random.default_rng(0).uniform(1, 2, (2, A.shape[1]))
+        lengths = left.lengths()
+        probes = np.random.default_rng(0).uniform(1, 2, (2, A.shape[1])) * left.columns
         sums = np.array([left.A.dot(probe) for probe in probes])
 
-        columns = np.flatnonzero(left.scalar & (left.heights() == 2))
+        columns = np.flatnonzero(left.columns & left.scalar & (left.heights() == 2))
         rows = np.flatnonzero(usable & (lengths > 1))
         entries = A[rows][:, columns].tocsc()
         both = np.flatnonzero(np.diff(entries.indptr) == 2)
