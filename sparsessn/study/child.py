@@ -24,7 +24,7 @@ from sparsessn.study.kinds import kind_of
 from sparsessn.study.kinds.kind import Answer, Kind
 from sparsessn.study.memory import peak_megabytes
 from sparsessn.study.records import Failure, Run, Unsupported
-from sparsessn.study.solvers import OWN_SOLVERS, PEERS, WITHOUT_CHOLMOD, versions
+from sparsessn.study.solvers import OWN_SOLVERS, WITHOUT_CHOLMOD, peer_module, versions
 
 # Solvers scale their stopping tests differently, so the check allows them one digit.
 PASS_FACTOR = 10
@@ -109,9 +109,9 @@ def _measure(run: Run, channel: _Channel) -> None:
 
 
 def _import_solver(solver: str) -> None:
-    if solver == WITHOUT_CHOLMOD:
+    if solver in WITHOUT_CHOLMOD:
         sys.modules["sksparse"] = sys.modules["sksparse.cholmod"] = None  # type: ignore[assignment]
-    for module in _LAZY_IMPORTS if solver in OWN_SOLVERS else [PEERS[solver]]:
+    for module in _LAZY_IMPORTS if solver in OWN_SOLVERS else [peer_module(solver)]:
         with suppress(ImportError):  # One that is really needed is imported again where it is used.
             importlib.import_module(module)
 

@@ -6,21 +6,34 @@ from importlib import metadata
 
 from sparsessn import __version__
 
-WITHOUT_CHOLMOD = "sparsessn-qdldl"
-OWN_SOLVERS = {"sparsessn": ("qdldl", "scikit-sparse"), WITHOUT_CHOLMOD: ("qdldl",)}
+WITHOUT_CHOLMOD = ("sparsessn-plain", "sparsessn-qdldl")
+"""The entry that stands for an installation with no extras, and its older name."""
+
+OWN_SOLVERS = {
+    "sparsessn": ("qdldl", "rslab", "scikit-sparse"),
+    **dict.fromkeys(WITHOUT_CHOLMOD, ("qdldl", "rslab")),
+}
 """Our own entries, and the packages that factor for each."""
 
 PEERS = {
     "clarabel": "clarabel",
     "ecos": "ecos",
+    "highs": "highspy",
+    "piqp": "piqp",
     "scs-direct": "scs",
     "scs-indirect": "scs",
+    "sdpa": "sdpa-python",
     "statsmodels": "statsmodels",
 }
 """The other entries, and the package of each."""
 
 GROUPS = {"scs": ("scs-direct", "scs-indirect")}
 """Names for several entries at once. On each problem the best of them counts for the group."""
+
+
+def peer_module(solver: str) -> str:
+    """Return the name under which a peer's package is imported."""
+    return "sdpap" if solver == "sdpa" else PEERS[solver]
 
 
 @cache

@@ -11,6 +11,9 @@ from sparsessn.model.result import Result
 from sparsessn.model.settings import LINEAR_SOLVERS, METHODS, PRECONDITIONERS
 from sparsessn.study.kinds import conic_peers
 from sparsessn.study.kinds.conic_check import check
+from sparsessn.study.kinds.conic_highs import prepare_highs
+from sparsessn.study.kinds.conic_piqp import prepare_piqp
+from sparsessn.study.kinds.conic_sdpa import prepare_sdpa
 from sparsessn.study.kinds.kind import Answer, Kind, Sizes
 
 
@@ -52,7 +55,10 @@ CONIC = Kind(
     peers={
         "clarabel": conic_peers.prepare_clarabel,
         "ecos": conic_peers.prepare_ecos,
+        "highs": prepare_highs,
+        "piqp": prepare_piqp,
         "scs-direct": partial(conic_peers.prepare_scs, linear_solver="auto"),
         "scs-indirect": partial(conic_peers.prepare_scs, linear_solver="cpu_indirect"),
+        "sdpa": prepare_sdpa,
     },
 )

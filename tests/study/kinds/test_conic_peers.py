@@ -12,6 +12,7 @@ from sparsessn.study.kinds.conic import CONIC
 from sparsessn.study.records import Unsupported
 
 BACKWARDS = mixed_cones(12)[::-1]  # No peer takes the cones in this order.
+GENERAL = ["clarabel", "ecos", "scs-direct", "scs-indirect"]
 
 
 def ask(peer, problem, tol=1e-9):
@@ -20,7 +21,7 @@ def ask(peer, problem, tol=1e-9):
     return answer.status, *CONIC.check(problem, answer.status, *answer.point)
 
 
-@pytest.mark.parametrize("peer", CONIC.peers)
+@pytest.mark.parametrize("peer", GENERAL)
 def test_a_peer_finds_a_planted_optimum_in_the_original_cones(peer):
     known = plant(12, BACKWARDS, "linear")
     before = known.problem.A.toarray()
@@ -39,18 +40,18 @@ def test_a_peer_takes_semidefinite_cones_and_a_concave_maximum(peer):
     assert error < 1e-7
 
 
-@pytest.mark.parametrize("peer", CONIC.peers)
+@pytest.mark.parametrize("peer", GENERAL)
 def test_a_row_with_no_bound_is_left_out(peer):
     problem = ConicProgram([1], np.array([[1], [-1]]), [math.inf, -2], [Nonnegative(2)])
     assert ask(peer, problem) == ("solved", pytest.approx(0, abs=1e-7), pytest.approx(2))
 
 
-@pytest.mark.parametrize("peer", CONIC.peers)
+@pytest.mark.parametrize("peer", GENERAL)
 def test_a_certificate_is_mapped_back(peer):
     assert ask(peer, infeasible(12)) == ("infeasible", pytest.approx(0, abs=1e-6), None)
 
 
-@pytest.mark.parametrize("peer", CONIC.peers)
+@pytest.mark.parametrize("peer", GENERAL)
 def test_the_tolerance_reaches_the_peer(peer):
     problem = plant(12, BACKWARDS, "linear").problem
     assert ask(peer, problem, tol=1e-2)[1] > 1e-6
