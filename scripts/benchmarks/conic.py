@@ -1,4 +1,4 @@
-"""Conic programs against Clarabel, ECOS and SCS.
+"""Conic programs against Clarabel, ECOS, SCS, PIQP, HiGHS and SDPA.
 
 Each solver runs in a process of its own, on the same arrays and at the same tolerance. Set-up and
 solve are timed together; imports, reading and conversion to a peer's format are not. A quick
@@ -21,6 +21,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from scripts.benchmarks._size_classes import by_size_class
 from sparsessn.cli.study import print_tables
 from sparsessn.cones import Zero
 from sparsessn.errors import InputError
@@ -37,7 +38,7 @@ from sparsessn.study.summary import Table, columns, details, passing_seconds, to
 EXAMPLES = """\
 Conic programs, with folders of the public collections (see datasets/README.md):
   passes and time ratios, with and without CHOLMOD
-    scripts/benchmark conic socp --solvers sparsessn sparsessn-qdldl clarabel ecos
+    scripts/benchmark conic socp --solvers sparsessn sparsessn-plain clarabel ecos
     scripts/benchmark conic qp --solvers sparsessn clarabel
   high accuracy (the column "error <= tol")
     scripts/benchmark conic socp --tol 1e-11 --solvers sparsessn clarabel ecos
@@ -46,7 +47,7 @@ Conic programs, with folders of the public collections (see datasets/README.md):
     scripts/benchmark conic torsion k=40 --time-limit 600
     scripts/benchmark conic circular n=1000 angle=pi/12,pi/6,pi/4,pi/3
   large models from applications, in product pairs
-    scripts/benchmark conic lasso n=100000 svm n=50000 --solvers sparsessn-qdldl --pairs
+    scripts/benchmark conic lasso n=100000 svm n=50000 --solvers sparsessn-plain --pairs
   a million variables within a memory limit
     scripts/benchmark conic scattered n=1000000 torsion k=100 torsion k=1000 dimensions=2 \\
         --solvers sparsessn --memory-limit 6 --time-limit 3600
@@ -107,7 +108,7 @@ def run(arguments: argparse.Namespace) -> int:
         ],
     }
     rows = conduct(read_spec(spec), arguments.output, verbose=True, reuse=_REUSE[arguments.reuse])
-    tables = [*details(rows), *totals(rows)]
+    tables = [*details(rows), *totals(rows), *by_size_class(rows)]
     if arguments.gram:
         title = "Time over that of forming and factoring AA' once, where the equalities A are dense"
         tables.append(_against(rows, title, "AA' in seconds", _gram_seconds))
