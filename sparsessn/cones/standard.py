@@ -114,7 +114,7 @@ def _second_order_batches(heads: Indices, dims: Indices) -> list[tuple[Indices, 
     batches: list[tuple[Indices, Batch]] = []
     for key in np.unique(keys):
         alike = np.flatnonzero(keys == key)
-        pieces = min(piece_count(dims[alike].sum(), GRAIN / 2), len(alike))
+        pieces = min(piece_count(dims[alike].sum(), GRAIN), len(alike))
         for chosen in np.array_split(alike, pieces) if pieces > 1 else [alike]:
             segments = segments_for(dims[chosen])
             batches.append((segments.rows(heads[chosen]), SecondOrderBatch(segments)))

@@ -10,6 +10,8 @@ from sparsessn.linalg.factors.base import TooLargeError
 
 # Up to this many inequalities and cones, Newton's method has few kinks to cross from a cold start.
 _FEW_CONES = 2
+# Its steps then mostly share one factor, which may cost this many products.
+_SHARED_FACTOR = 500
 
 
 def drive(phases: Phases) -> None:
@@ -37,14 +39,15 @@ def auto(phases: Phases, costs: Costs) -> None:
     """Newton–Krylov where a factor is expensive; and where not, the barrier method and a polish."""
     run, cone, state = phases.run, phases.program.cone, None
     factored, iterative = phases.using(factoring=True), phases.using(factoring=False)
+    few_cones = len(cone.dims) - cone.equalities <= _FEW_CONES
     # A factor is expensive: the Krylov methods race, until one wins or the factor is cheaper.
-    if not costs.factor_is_cheap():
+    if not costs.factor_is_cheap(_SHARED_FACTOR * few_cones):
         run.log.note(costs.summary())
         state = race(iterative, costs)
         if run.solved or not costs.can_factor():
             return
     # The start is warm, or there are few kinks: Newton steps, for as long as they contract.
-    elif phases.warm or len(cone.dims) - cone.equalities <= _FEW_CONES:
+    elif phases.warm or few_cones:
         if not costs.expensive_jacobian(0.1):
             factored.opening()
         if run.converged_by_row():

@@ -22,8 +22,9 @@ from sparsessn.methods.newton import newton
 # convex problem with no equalities the augmented Lagrangian is sure to be well conditioned.
 _TYPICAL = {"newton": 300, "barrier": 700, "augmented_lagrangian": 4000}
 _TYPICAL_IF_STRONGLY_CONVEX = {"newton": 3000, "barrier": 4000, "augmented_lagrangian": 300}
-# The steps that the augmented Lagrangian takes on a hard problem.
-_LAGRANGIAN_STEPS = 60
+# An untried method costs at least this many of each leader's recent steps: the augmented Lagrangian
+# takes many, and has the easiest systems of all.
+_STEPS = {"newton": 0, "barrier": 60, "augmented_lagrangian": 200}
 # The barrier method gains this many digits in a step, which at first takes this many products.
 _DIGITS_PER_STEP, _FIRST_STEP = 0.5, 30
 # The growth of that cost is carried forward for this many steps, at up to this factor each.
@@ -56,15 +57,21 @@ class Contender(ABC):
     def step(self, rival: float) -> None:
         """Solve one Newton system. `rival` is the least forecast of the others."""
 
+    def learn_from(self, leader: "Contender") -> None:
+        """If untried, raise the typical figure by what the leader's steps have come to cost."""
+        if len(self.spent) == 1:
+            step = min(np.diff(leader.spent[-4:]), default=0.0)
+            self._typical = max(self._typical, _STEPS[leader.name] * step)
+
     def _digits_left(self) -> float:
         return max(math.log10(self.errors[-1] / self._run.settings.tol), 1.0)
 
-    def _measured(self, typical: float, share: float) -> float:
+    def _measured(self, share: float) -> float:
         """From its rate over the later half of its steps, unless its credit is better."""
         if self._ended:
             return math.inf
         credit, half = (
-            max(typical, self.spent[-1] / share),
+            max(self._typical, self.spent[-1] / share),
             len(self.spent) // 2 - 1,
         )
         digits = math.log10(self.errors[half] / self.errors[-1]) if half > 0 else 0.0
@@ -87,7 +94,7 @@ class Newton(Contender):
     name = "newton"
 
     def forecast(self) -> float:
-        return self._measured(self._typical, _NEWTON_SHARE)
+        return self._measured(_NEWTON_SHARE)
 
     def step(self, rival: float) -> None:
         self._method = self._method or newton(self._phases.residual(cold=not self._phases.warm))
@@ -100,14 +107,8 @@ class Lagrangian(Contender):
 
     name = "augmented_lagrangian"
 
-    def __init__(self, phases: Phases, costs: Costs, path: Contender) -> None:
-        super().__init__(phases, costs)
-        self._path = path
-
     def forecast(self) -> float:
-        # Where even the barrier's easier systems are expensive, its own will be too.
-        step = min(np.diff(self._path.spent[-4:]), default=0.0)
-        return self._measured(max(self._typical, _LAGRANGIAN_STEPS * step), _SHARE)
+        return self._measured(_SHARE)
 
     def step(self, rival: float) -> None:
         phases, (x, y, *_) = self._phases, self._run.best_iterate

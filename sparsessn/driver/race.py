@@ -26,7 +26,7 @@ def race(phases: Phases, costs: Costs) -> State | None:
     run, path = phases.run, Barrier(phases, costs)
     field: list[Contender] = [path]
     if run.settings.method == "auto":
-        field = [Newton(phases, costs), Lagrangian(phases, costs, path), path]
+        field = [Newton(phases, costs), Lagrangian(phases, costs), path]
     leader, extra, row_tol, began = None, 0, None, run.meter.operations
     while not run.converged_by_row(row_tol) and extra <= _EXTRA_STEPS:
         forecasts = {contender: contender.forecast() for contender in field}
@@ -49,6 +49,8 @@ def race(phases: Phases, costs: Costs) -> State | None:
                 field.remove(leader)
         leader = best
         best.step(rival=min((forecasts[c] for c in field if c is not best), default=math.inf))
+        for contender in field:
+            contender.learn_from(best)
         extra += run.converged
         # Once a row is found wanting, all must come near the tolerance. The barrier has a polish.
         if best is not path and run.converged and not run.converged_by_row():

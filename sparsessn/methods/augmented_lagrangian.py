@@ -28,7 +28,10 @@ _FIRST_PENALTY, _LARGEST_PENALTY = 1.0, 1e10
 # The penalty grows by the first factor unless the infeasibility has shrunk by the second.
 _GROWTH, _ENOUGH = 3.0, 0.3
 # While the gradient is the larger error a harder subproblem is no help, and this factor will do.
-_BARELY = 0.95
+_BARELY = 0.45
+# Once a system takes this many CG steps, a larger penalty costs more than the rounds that it saves,
+# and the second factor will do.
+_LONG_SOLVE, _AT_ALL = 40, 0.95
 # ρσ. The proximal term only has to keep the subproblem bounded.
 _PROXIMITY = 1e-3
 # While that term is what holds the method back, ρσ falls by this factor, down to the second.
@@ -41,7 +44,7 @@ _INEXACTNESS = 1.0
 _MOST_LAG = 30.0
 # As in Levenberg and Marquardt's method, the Hessian gets this multiple of the gradient's largest
 # entry. It falls after a full step, and grows after one shorter than the last figure.
-_FIRST_CAUTION, _BOLD, _CAUTIOUS, _SHORT = 0.1, 0.5, 3.0, 0.4
+_FIRST_CAUTION, _BOLD, _CAUTIOUS, _SHORT = 0.1, 0.25, 3.0, 0.4
 # Newton steps in one round, and rounds without halving the error, before giving up.
 _MOST_STEPS, _PATIENCE = 50, 20
 # CG leaves this share of the gradient.
@@ -150,7 +153,7 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
     errors: list[float] = []
     while not stagnant(errors, _PATIENCE):
         x, y, penalty = problem.centre, problem.multiplier, problem.penalty
-        at = problem.evaluate(program.at(x))
+        at, began = problem.evaluate(program.at(x)), work.meter.krylov_steps
         gradient = problem.gradient(at)
         for steps in range(1, _MOST_STEPS + 1):
             predicting, slope = model is not None, problem.gradient(model) if model else gradient
@@ -169,12 +172,13 @@ def rounds(problem: Subproblem, work: Workspace) -> Iterates:
                 break
         previous, infeasibility = infeasibility, problem.infeasibility(at)
         errors.append(infeasibility + norm(gradient))
+        lenient = _AT_ALL if work.meter.krylov_steps - began >= _LONG_SOLVE * steps else _BARELY
         if problem.held_back(at):
             problem, infeasibility = (
                 replace(problem, proximity=problem.proximity / _RELEASE),
                 np.inf,
             )
-        elif infeasibility > previous * (_ENOUGH if infeasibility > norm(gradient) else _BARELY):
+        elif infeasibility > previous * (_ENOUGH if infeasibility > norm(gradient) else lenient):
             penalty = min(_GROWTH * penalty, _LARGEST_PENALTY)
         model = problem.extrapolated(at, penalty) if program.convex else None
         problem = problem.next_round(at, penalty)

@@ -69,15 +69,18 @@ class ActivePart:
         self.operations = _SINGLE * work if single else work
 
     def product(self, x: Array) -> Array:
-        def coupling(piece: _Piece) -> Array:
+        def term(piece: _Piece | None) -> Array:
+            if piece is None:
+                return sum((M.dot(x) for M in self._rest), start=self._E.apply(x))
             _, C, W = piece
             return C.dot(W.apply(C.rdot(x))) if self._dual else C.rdot(W.apply(C.dot(x)))
 
-        image = self._E.apply(x)
-        for term in parallel_map(coupling, self._pieces):
-            image += term
-        for M in self._rest:
-            image += M.dot(x)
+        # A lone piece that is large takes the threads for its own strips.
+        shared = len(self._pieces) > 1 or any(M.operations >= GRAIN for M in self._rest)
+        terms = [*self._pieces, None]
+        image, *others = parallel_map(term, terms) if shared else map(term, terms)
+        for other in others:
+            image += other
         return image
 
 

@@ -55,6 +55,7 @@ class Elimination:
     def __init__(self, blocks: Blocks, *, active: bool = True, convex: bool = True) -> None:
         self.blocks, (P, A, cone), (m, n) = blocks, blocks, blocks.A.shape
         diagonal = P is None or (convex and _is_diagonal(P))
+        self.curvature: Array
         self.curvature, R = (blocks.hessian_diagonal(), None) if diagonal else (np.zeros(n), P)
         self.pivots: list[Pivots] = []
         held, general, columns = np.zeros(m, dtype=bool), np.ones(m, dtype=bool), np.arange(n)
