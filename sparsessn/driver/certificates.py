@@ -4,12 +4,16 @@ In the homogeneous embedding Px falls only like √τ, and spoils both kinds of 
 a run ends with τ < κ and neither, the two questions are asked again without P.
 """
 
+from contextlib import suppress
+from itertools import islice
+
 import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.cones.product import Product
 from sparsessn.linalg.maps import DenseMap, as_map, as_sparse_map
 from sparsessn.linalg.vectors import largest
+from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
 from sparsessn.methods.barrier import barrier
 from sparsessn.methods.iterate import Iterate, Iterates
 from sparsessn.model.scaled import Blocks, ScaledProgram
@@ -17,15 +21,32 @@ from sparsessn.systems.workspace import Workspace
 
 # A question is answered "no" once its own problem is solved this well.
 _SOLVED = 1e-11
+# The barrier leaves Aᵀy at 1e-10 or so, too much for a thin margin. These steps go on to rounding.
+_REFINEMENTS = 25
 
 
 def seek_infeasibility(program: ScaledProgram, work: Workspace) -> Iterates:
-    """Minimise 0 subject to b − Ax ∈ K."""
+    """Minimise 0 subject to b − Ax ∈ K, and then refine the best certificate that it offered."""
     _, A, cone = program.blocks
-    for iterate in barrier(ScaledProgram(Blocks(None, A, cone), 0 * program.q, program.b), work):
-        yield iterate
-        if cone.violation(program.b - A.dot(iterate.x)) <= _SOLVED:
-            break
+    question, best, least = (
+        ScaledProgram(Blocks(None, A, cone), 0 * program.q, program.b),
+        None,
+        1.0,
+    )
+    with suppress(ArithmeticError):
+        for iterate in barrier(question, work):
+            yield iterate
+            if cone.violation(program.b - A.dot(iterate.x)) <= _SOLVED:
+                return "the constraints can be met"
+            margin, error = -program.b.dot(iterate.y), largest(A.rdot(iterate.y))
+            if error < least * margin:
+                best, least = iterate.y, error / margin
+    if best is not None:
+        # With b = 0 too, the augmented Lagrangian projects y onto Aᵀy = 0 within the cone.
+        homogeneous = question._replace(b=0 * program.b)
+        steps = augmented_lagrangian(homogeneous, work, question.q, best / largest(best))
+        for x, y, step, *_ in islice(steps, _REFINEMENTS):
+            yield Iterate(x, y, step, (0 * x, y), diverging=True)
     return "no certificate of infeasibility was found"
 
 

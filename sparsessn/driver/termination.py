@@ -14,7 +14,7 @@ from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.chain import Chain
 
 # Rows and columns of large norm can hide the others. So a point that is nearly good enough must
-# meet each constraint in its own units, and have its scaled dual residual within this many tol.
+# meet each constraint in its own units, and be optimal in the scaled ones to this many tol.
 _NEARLY, _SCALED_TOLERANCE = 1e-6, 100.0
 
 
@@ -42,9 +42,9 @@ class ConicJudge:
             return point
         if self._scaled.blurred(x):
             return point._replace(strict=1.0)
-        scaled = self._scaled.dual_residual(x, y)
+        scaled = max(self._scaled.dual_residual(x, y), self._scaled.gap(x, y))
         if point.strict < point.residuals.error:  # What rounding hides must hold where it does not.
-            scaled = _SCALED_TOLERANCE * max(scaled, self._scaled.gap(x, y))
+            scaled *= _SCALED_TOLERANCE
         violation = largest(self.constraints.violations(point.x))
         return point._replace(strict=max(point.strict, scaled / _SCALED_TOLERANCE, violation))
 

@@ -97,6 +97,18 @@ def test_a_near_solution_of_a_problem_that_barely_has_none_is_refused(seed):
     assert verdict(case, ssn.solve(case.problem)) != "false"
 
 
+@pytest.mark.parametrize("seed", [104666, 107218, 107219])
+def test_a_tiny_objective_is_met_in_its_own_units(seed):
+    case = hostile(seed, units=True)
+    assert verdict(case, ssn.solve(case.problem)) == "right"
+
+
+@pytest.mark.parametrize("seed", [100580, 100921, 101625])
+def test_a_certificate_with_a_thin_margin_is_refined(seed):
+    case = hostile(seed, units=True)
+    assert verdict(case, ssn.solve(case.problem)) == "right"
+
+
 @pytest.mark.parametrize("size", [1e160, 1e300])
 def test_overflow_makes_no_certificate(size):
     for q, A, b in ([1], [[-size]], [-size]), ([-1], [[size]], [1]), ([-size], [[size]], [size]):
