@@ -47,7 +47,8 @@ class Attempts(NamedTuple):
             return ending
         far, best = np.isinf(ending.best.s), original.assess(ending.best.x, ending.best.y)
         if ending.status is Status.UNBOUNDED and ending.certificate is not None:
-            stands = original.unbounded_ray(ending.certificate, self.run.settings.tol) is not None
+            growth = ConicJudge(chain).constraints.growth(ending.certificate)
+            stands = largest(growth[far & np.isfinite(original.problem.b)]) <= self.run.settings.tol
         elif ending.status is Status.SOLVED:
             stands = bool((best.s[far] >= 0).all())
         else:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap, as_map, as_sparse_map
+from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap, SparseMap, as_map, as_sparse_map
 from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import ranges
 
@@ -128,13 +128,20 @@ class Automorphisms:
 def _partners(A: ExplicitMap, heads: Indices, dims: Indices) -> Indices:
     """For each cone, the position of a row with the magnitudes of its head's entries, or 0."""
     tails, owners = ranges(heads + 1, dims - 1), np.arange(len(heads)).repeat(dims - 1)
+    pairs, rows = np.array([heads[owners], tails]), A.sparse if isinstance(A, SparseMap) else None
     alike = np.arange(len(tails))
-    # Two sums with scattered weights rule out a chance match.
-    for wave in np.sin, np.cos:
-        if len(alike):
-            sums = A.squares.dot(wave(np.arange(1.0, A.shape[1] + 1) ** 2) ** 4)
-            own = sums[tails[alike]]
-            alike = alike[np.abs(own - sums[heads[owners[alike]]]) <= _ALIKE * own]
+    if rows is not None and rows.nnz:  # Rows of unlike length or start are ruled out unread.
+        lengths = np.diff(rows.indptr)
+        starts = np.where(lengths, rows.indices[rows.indptr[:-1].clip(max=rows.nnz - 1)], -1)
+        alike = np.flatnonzero(np.equal(*lengths[pairs]) & np.equal(*starts[pairs]))
+    if len(alike):
+        squares = A.select(pairs[:, alike].ravel()).squares
+        # Two sums with scattered weights rule out a chance match.
+        angles = np.arange(1.0, A.shape[1] + 1) ** 2
+        sums = np.array(
+            [squares.dot(wave(angles) ** 4).reshape(2, -1) for wave in (np.sin, np.cos)]
+        )
+        alike = alike[(np.abs(sums[:, 0] - sums[:, 1]) <= _ALIKE * sums[:, 1]).all(axis=0)]
     found = np.zeros(len(heads), dtype=np.intp)
     found[owners[alike[::-1]]] = (tails - heads[owners])[alike[::-1]]
     return found

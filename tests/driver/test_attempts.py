@@ -109,6 +109,12 @@ def test_a_certificate_with_a_thin_margin_is_refined(seed):
     assert verdict(case, ssn.solve(case.problem)) == "right"
 
 
+@pytest.mark.parametrize("seed", [201016, 210925])
+def test_a_ray_must_respect_a_huge_cap_in_the_caps_own_units(seed):
+    case = hostile(seed, units=True)
+    assert verdict(case, ssn.solve(case.problem)) != "false"
+
+
 @pytest.mark.parametrize("size", [1e160, 1e300])
 def test_overflow_makes_no_certificate(size):
     for q, A, b in ([1], [[-size]], [-size]), ([-1], [[size]], [1]), ([-size], [[size]], [size]):
