@@ -47,8 +47,7 @@ class Attempts(NamedTuple):
             return ending
         far, best = np.isinf(ending.best.s), original.assess(ending.best.x, ending.best.y)
         if ending.status is Status.UNBOUNDED and ending.certificate is not None:
-            growth = ConicJudge(chain).constraints.growth(ending.certificate)
-            stands = largest(growth[far & np.isfinite(original.problem.b)]) <= self.run.settings.tol
+            stands = original.unbounded_ray(ending.certificate, self.run.settings.tol) is not None
         elif ending.status is Status.SOLVED:
             stands = bool((best.s[far] >= 0).all())
         else:

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from sparsessn.linalg.types import Array
-from sparsessn.linalg.vectors import largest
 from sparsessn.model.optimality import Original
 
 
@@ -46,12 +45,6 @@ class Constraints:
                 self._quadratic, np.minimum(floors, squares.rdot(capping) ** -0.5), floors
             )
         return np.abs(x) + floors
-
-    def growth(self, ray: Array) -> Array:
-        """How fast each row of Ax grows along a ray, beside the most that its length allows."""
-        A = self._original.A
-        most = largest(ray / self._units) * np.sqrt(A.squares.dot(self._units**2))
-        return np.maximum(A.dot(ray), 0.0) / np.where(most > 0, most, 1.0)
 
     def violations(self, x: Array) -> Array:
         """For each row, its share of the distance to the balanced cone."""

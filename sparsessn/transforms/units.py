@@ -61,9 +61,16 @@ def units_from_data(original: Original, earlier: Units | None) -> Units | None:
     sizes = np.abs(np.concatenate((A.data, b)))
     if largest(sizes) <= _TAME * sizes[sizes > 0].min(initial=np.inf):
         return None
+    quadratic = bool((np.diff(A.indptr)[symmetries.legs] == 0).any())
+
+    def wanted(rows: Array, columns: Array) -> bool:
+        # A constant leg ties its cone to the unit 1, which an equilibration of A does not see.
+        apart = quadratic and columns.max() > _UNBALANCED * columns.min()
+        return bool(apart) or _unbalanced(symmetries, rows)
+
     weights = np.ones(A.nnz), 1.0 * (b != 0), 1.0 * (original.q != 0)
     rows, columns = _least_squares(original, A, b, weights)
-    for _ in range(_REFITS if _unbalanced(symmetries, rows) else 0):
+    for _ in range(_REFITS if wanted(rows, columns) else 0):
         entries = rows.repeat(np.diff(A.indptr)) * A.data * columns[A.indices]
         cost = np.abs(original.q) * columns
         cost /= np.median(cost[cost > 0]) if cost.any() else 1.0
@@ -74,10 +81,10 @@ def units_from_data(original: Original, earlier: Units | None) -> Units | None:
     if (
         earlier
         and earlier.symmetries is symmetries
-        and not _unbalanced(symmetries, rows / earlier.rows)
+        and not wanted(rows / earlier.rows, columns / earlier.columns)
     ):
         return earlier
-    return Units.rounded(symmetries, rows, columns) if _unbalanced(symmetries, rows) else None
+    return Units.rounded(symmetries, rows, columns) if wanted(rows, columns) else None
 
 
 def units_from_point(

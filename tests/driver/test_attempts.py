@@ -110,9 +110,9 @@ def test_a_certificate_with_a_thin_margin_is_refined(seed):
 
 
 @pytest.mark.parametrize("seed", [201016, 210925])
-def test_a_ray_must_respect_a_huge_cap_in_the_caps_own_units(seed):
+def test_a_cap_beside_huge_variables_stops_a_ray(seed):
     case = hostile(seed, units=True)
-    assert verdict(case, ssn.solve(case.problem)) != "false"
+    assert verdict(case, ssn.solve(case.problem)) == "right"
 
 
 @pytest.mark.parametrize("size", [1e160, 1e300])
