@@ -11,7 +11,7 @@ import sparsessn
 
 PACKAGE = Path(sparsessn.__file__).parent
 LAYERS = [
-    ["errors", "heartbeat"],
+    ["caching", "errors", "heartbeat"],
     ["linalg"],
     ["cones"],
     ["model"],

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import Function, Spectral
 from sparsessn.linalg.types import Array, Indices
 

@@ -1,10 +1,10 @@
 """A cone known only by its projection and the product with its Jacobian."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Batch
 from sparsessn.cones.spectral import Coupling, Function, Spectral
 from sparsessn.linalg.memory import require_memory

@@ -1,11 +1,11 @@
 """A product of standard cones: equalities first, then inequalities, then the other batches."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import BarrierBatch, Batch, DividedDifference, SymmetricBatch
 from sparsessn.cones.interior import Interior
 from sparsessn.cones.nonnegative import NonnegativeBatch

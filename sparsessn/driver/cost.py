@@ -5,8 +5,8 @@ the `unit`: one product with the Newton system.
 """
 
 import math
-from functools import cached_property
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import NARROW
 from sparsessn.linalg.factors.analyses import fastest_rates

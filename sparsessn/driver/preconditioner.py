@@ -5,12 +5,13 @@ of the caller's problem and K̂ of the scaled one satisfy UᵀKU = κK̂ for a n
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.caching import cached_property
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array
 from sparsessn.model.settings import Settings

@@ -1,11 +1,11 @@
 """Termination: how a scaled point or certificate is judged on the caller's data."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.constraints import Constraints

@@ -1,13 +1,13 @@
 """A matrix behind one interface, stored in whichever way multiplies fastest."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dgemv
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.parallel import GRAIN
 from sparsessn.linalg.strips import Strips
 from sparsessn.linalg.types import Apply, Array, Indices, Matrix, Sparse

@@ -1,12 +1,12 @@
 """A large CSR matrix as strips of rows, whose products run on threads and share its entries."""
 
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.parallel import GRAIN, parallel_map, piece_count
 from sparsessn.linalg.types import Array, Sparse
 

@@ -9,12 +9,12 @@ J is not symmetric. But with V_ε = (V + εI)/(1 + 2ε) and dy = V_ε dλ, the N
 symmetric system with D = V_ε⁻¹ − I, and dλ = dy + A dx − H_feas follows with no inverse.
 """
 
-from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm

@@ -11,11 +11,10 @@ exponential cone's anchors are y and z. Its x is scaled as y is, and then *shear
 times the logarithm of z's factor over y's.
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap, SparseMap, as_map, as_sparse_map
 from sparsessn.linalg.types import Array, Indices, Sparse

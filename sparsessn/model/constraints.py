@@ -5,10 +5,9 @@ So it passes ‖z‖² ≤ u, written beside the constant 1, at three times u if
 each cone is first balanced by its automorphisms, until every row's terms are about 1.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array
 from sparsessn.model.optimality import Original
 

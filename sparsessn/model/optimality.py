@@ -1,11 +1,11 @@
 """Judges points and certificates on the caller's own data. Every status rests on these checks."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import LinearMap, as_map
 from sparsessn.linalg.types import Array

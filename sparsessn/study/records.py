@@ -4,8 +4,9 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
-from functools import cached_property
 from typing import Any, NamedTuple
+
+from sparsessn.caching import cached_property
 
 DEFAULT_TOL = 1e-8  # The solver's own, and so the peers' too.
 

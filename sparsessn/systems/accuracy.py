@@ -1,10 +1,10 @@
 """The norm in which a Newton system's residual is judged. An error of at most 1 is acceptable."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm

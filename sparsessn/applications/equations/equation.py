@@ -9,7 +9,6 @@ points.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsessn.applications.equations.jacobian import JacobianSolver
 from sparsessn.applications.running import polishing, trying
+from sparsessn.caching import cached_property
 from sparsessn.cones.projector import Projector
 from sparsessn.driver.run import Run
 from sparsessn.errors import InputError

@@ -5,13 +5,12 @@ kept for as long as it serves. A wide cone's V is a diagonal plus rank two, and 
 is factored: GMRES pays two steps for the rest. So a large cone never makes a sparse matrix dense.
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, spilu, splu
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Form
 from sparsessn.cones.product import Product
 from sparsessn.cones.spectral import BlockSpectral

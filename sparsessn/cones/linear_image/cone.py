@@ -6,13 +6,13 @@ generalized simplicial cones", section 2.1. The dual comes from Moreau's decompo
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.base import BuiltInCone, Cone, Linearise
 from sparsessn.cones.linear_image.projection import Follower, ImageProjection
 from sparsessn.cones.nonnegative import Nonnegative

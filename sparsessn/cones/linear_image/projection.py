@@ -20,13 +20,13 @@ whose Hessian is I + σMVMᵀ, and takes the projection there for the next u.
 import math
 from collections import deque
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dnrm2
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.base import Linearise
 from sparsessn.linalg.cg import cg
 from sparsessn.linalg.eigensolvers import private_random, survey

@@ -5,10 +5,9 @@ Chares, "Cones and interior-point algorithms for structured convex optimization 
 and exponentials". Wider cones are lifted to trees of those (`tree.py`).
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Lifting
 from sparsessn.cones.nonsymmetric.batch import Decomposition, DenseBatch, ThreeRowBatch
 from sparsessn.cones.nonsymmetric.power_projection import PowerProjection

@@ -9,11 +9,11 @@ convergence analysis", equations (4) to (6).
 """
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.second_order.segments import Segments
 from sparsessn.cones.spectral import Function, Spectral
 from sparsessn.linalg.types import Array, Indices

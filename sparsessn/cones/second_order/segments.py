@@ -5,10 +5,10 @@ written once, in terms of `split`, `dot` and `spread`; the two layouts make thos
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import ranges
 

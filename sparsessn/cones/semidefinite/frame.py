@@ -1,10 +1,10 @@
 """Operators H ↦ U(Ω ∘ (UᴴHU))Uᴴ on a stack of matrices: a Hadamard product in an eigenbasis."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.semidefinite.packing import Packing
 from sparsessn.cones.semidefinite.schur import Schur
 from sparsessn.cones.spectral import Coupling, Function, Spectral

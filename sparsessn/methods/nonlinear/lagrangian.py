@@ -7,9 +7,9 @@ an interior-point filter line-search algorithm for large-scale nonlinear program
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.augmented_lagrangian import Evaluation, Subproblem

@@ -6,11 +6,10 @@ x = Π_C(−λ) meets them exactly, and f and g are evaluated only inside C. Wha
 residual at that x, without those rows. Its Newton step is the full system's, without that dx.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array
 from sparsessn.methods.equations import ProjectionResidual, Residual
 from sparsessn.methods.iterate import Iterate

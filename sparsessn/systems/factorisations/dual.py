@@ -10,11 +10,10 @@ h = P + ρ + Σa²/D over its bounds. So ξ = ξ₀ − ΘBᵀw, with Θ = D on 
 No block of D is ever inverted.
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import MEDIUM
 from sparsessn.linalg.factors.analyses import Analyses

@@ -5,10 +5,9 @@ With Θ = (D + δI)⁻¹, the system [P + ρI, Aᵀ; A, −D − δI](dx, dy) = 
     (P + ρI + AᵀΘA) dx = u + AᵀΘv,    dy = Θ(A dx − v).
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import MEDIUM
 from sparsessn.linalg.factors.analyses import Analyses

@@ -1,11 +1,11 @@
 """Chooses how to solve the Newton system, from counts of operations alone, so that runs repeat."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Form, SymmetricBatch
 from sparsessn.cones.standard import MEDIUM, NARROW
 from sparsessn.linalg.factors.analyses import Analyses

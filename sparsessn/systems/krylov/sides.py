@@ -9,10 +9,9 @@ others are *active*. The side with fewer active unknowns has a B of full column 
 conditioned. The other has a null space in which only the tiny eigenvalues are left.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.batch import BarrierBatch
 from sparsessn.cones.product import Product
 from sparsessn.cones.spectral import BlockSpectral

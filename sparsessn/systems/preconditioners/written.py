@@ -1,10 +1,9 @@
 """A side's matrices, written out for the preconditioners that need entries."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.caching import cached_property
 from sparsessn.cones.product import Product
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import MEDIUM
