@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsessn.driver.log import Log
 from sparsessn.driver.termination import Judge
+from sparsessn.linalg.deadline import OutOfTimeError
 from sparsessn.linalg.threads import giving_way
 from sparsessn.linalg.types import Array
 from sparsessn.methods.iterate import Iterate, Iterates
@@ -17,7 +18,7 @@ from sparsessn.model.optimality import Assessment
 from sparsessn.model.result import Iteration
 from sparsessn.model.settings import Settings
 from sparsessn.model.status import Status
-from sparsessn.systems.meter import Meter, OutOfTimeError
+from sparsessn.systems.meter import Meter
 
 EXACT = 1e-13
 """A KKT error this small is at the limit of double precision."""
@@ -133,7 +134,7 @@ class Run:
     def guarded(self, drive: Callable[[], str | None]) -> Ending:
         """Call `drive`, which may return a reason. A solved problem is solved however it ended."""
         try:
-            with self.log.heartbeat():
+            with self.log.heartbeat(), self.meter.binding():
                 stop = StopError(Status.STALLED, drive() or self.reason)
         except StopError as error:
             stop = error
