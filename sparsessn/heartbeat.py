@@ -33,12 +33,14 @@ class Heartbeat:
             return
         done, self._beating = threading.Event(), True
         thread = threading.Thread(target=self._beat, args=(done,), daemon=True)
-        thread.start()
+        with suppress(RuntimeError):  # The system has no thread to give, or Python is ending.
+            thread.start()
         try:
             yield
         finally:
             done.set()
-            thread.join()
+            if thread.is_alive():
+                thread.join()
             self._beating = False
             with suppress(OSError, ValueError):
                 self._erase()

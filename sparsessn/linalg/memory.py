@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,11 +10,16 @@ from pathlib import Path
 from sparsessn.errors import InputError
 from sparsessn.linalg.cgroups import memory_left
 
+if sys.platform == "linux":
+    import resource
+
 SPARSE_VECTORS = 8
 """What a sparse matrix costs before it holds any entry, in vectors of its order."""
 
 # Requests this small are granted without asking the system, which takes longer than they do.
 _ALWAYS_GRANTED = 2**26
+# With less address space left than a library or a thread maps, any failure is put down to that.
+_NEARLY_FULL = 2**26
 
 
 class _ExhaustedError(InputError, MemoryError):
@@ -39,7 +45,9 @@ def within_memory(task: str) -> Iterator[None]:
     """Name the task if memory runs out in a step whose need could not be foreseen."""
     try:
         yield
-    except MemoryError as error:
+    except (MemoryError, ImportError, OSError, RuntimeError, SystemError) as error:
+        if not isinstance(error, MemoryError) and address_space_left() > _NEARLY_FULL:
+            raise
         raise _ExhaustedError(f"{task} needs more memory than is available") from error
 
 
@@ -49,9 +57,21 @@ def available_bytes() -> float:
     limits = [_installed_bytes() if free is None else 1024 * free]
     resident = 1024 * (_number_after("/proc/self/status", "VmRSS:") or 0)
     limits.append(memory_left(resident))
-    if address_space := _number_after("/proc/self/limits", "Max address space"):
-        limits.append(address_space - 1024 * (_number_after("/proc/self/status", "VmSize:") or 0))
-    return max(min(limits), 0)
+    return max(min(*limits, address_space_left()), 0)
+
+
+def address_space_left() -> float:
+    """The bytes that can still be mapped under `ulimit -v` and `ulimit -d`; as a rule, infinity.
+
+    These caps count what is reserved and never touched, such as a thread's stack. NumPy raises
+    `MemoryError` when it meets one. Other libraries end the process, and must be held back.
+    """
+    left = math.inf
+    if sys.platform == "linux":
+        for kind, label in (resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:"):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                left = min(left, cap - 1024 * (_number_after("/proc/self/status", label) or 0))
+    return left
 
 
 def _installed_bytes() -> float:

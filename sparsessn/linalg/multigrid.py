@@ -8,6 +8,7 @@ cycles, so `update` keeps the transfer operators, and redoes only the Galerkin p
 import numpy as np
 import scipy.sparse as sp
 
+from sparsessn.linalg.forking import LOADING
 from sparsessn.linalg.types import Array, Sparse
 
 # A level this small is solved exactly.
@@ -69,7 +70,8 @@ class Hierarchy:
         return self._cycle(0, rhs.astype(float, copy=False)).astype(rhs.dtype, copy=False)
 
     def _cycle(self, level: int, rhs: Array) -> Array:
-        from pyamg.relaxation.relaxation import gauss_seidel
+        with LOADING:
+            from pyamg.relaxation.relaxation import gauss_seidel
 
         if level == len(self._up) and self._inverse is not None:
             return self._inverse @ rhs
@@ -83,8 +85,9 @@ class Hierarchy:
 
 def _prolongation(matrix: Sparse, smooth: Array) -> tuple[Sparse, Array]:
     """The map from the next level, and `smooth` on that level."""
-    from pyamg.aggregation import fit_candidates, standard_aggregation
-    from pyamg.strength import symmetric_strength_of_connection
+    with LOADING:
+        from pyamg.aggregation import fit_candidates, standard_aggregation
+        from pyamg.strength import symmetric_strength_of_connection
 
     strong = symmetric_strength_of_connection(matrix, _STRENGTH)
     tentative, coarse = fit_candidates(standard_aggregation(strong)[0], smooth[:, None])

@@ -4,36 +4,98 @@ NumPy and SciPy's sparse kernels release the interpreter's lock. How work is cut
 on the data alone, and the pieces are joined in order, so the number of threads changes no bit.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from sparsessn.linalg.memory import address_space_left
 
 GRAIN = 500_000
 """The fewest entries in a piece. With fewer, waking a thread costs what it saves."""
 
 # More pieces than this cost more in joining than further cores give back to memory-bound work.
 _MOST_PIECES = 8
+# Address space for a new thread's stack and heap. `start` waits for ever on one that finds none.
+_THREAD = 2**28
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_team: ContextVar[tuple[int, ThreadPoolExecutor | None]] = ContextVar("team", default=(1, None))
+
+class Helpers:
+    """Up to `most` threads, started on demand, each of which calls `prepare` first.
+
+    The standard pool takes no task once the main thread has ended, and raises if the system
+    refuses a thread. Here the work is then left to the caller.
+    """
+
+    def __init__(self, most: int, prepare: Callable[[], None] = lambda: None) -> None:
+        self._most, self._prepare = most, prepare
+        self._threads: list[threading.Thread] = []
+        self._tasks: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
+
+    def start(self, count: int) -> int:
+        """Try to have this many threads. Returns how many of them there are."""
+        while len(self._threads) < min(count, self._most) and address_space_left() > _THREAD:
+            thread = threading.Thread(target=self._serve, name="sparsessn", daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:
+                self._most = len(self._threads)
+            else:
+                self._threads.append(thread)
+        return min(count, len(self._threads))
+
+    def submit(self, task: Callable[[], R]) -> Future[R]:
+        """Queue a task for the threads that have been started."""
+        future: Future[R] = Future()
+        self._tasks.put((future, task))
+        return future
+
+    def close(self) -> None:
+        for _ in self._threads:
+            self._tasks.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        self._prepare()
+        while self._run_next():
+            pass
+
+    def _run_next(self) -> bool:
+        """A function of its own, so that an idle thread holds on to no arrays."""
+        if (entry := self._tasks.get()) is None:
+            return False
+        future, task = entry
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(task())
+            except BaseException as error:
+                future.set_exception(error)
+        return True
+
+
+_team: ContextVar[tuple[int, Helpers | None]] = ContextVar("team", default=(1, None))
 
 
 @contextmanager
-def team_of(threads: int, prepare: Callable[[], None] | None = None) -> Iterator[None]:
+def team_of(threads: int, prepare: Callable[[], None] = lambda: None) -> Iterator[None]:
     """Let `parallel_map` use this many threads. They start on demand, and end with the block."""
-    pool = ThreadPoolExecutor(threads - 1, "sparsessn", prepare) if threads > 1 else None
+    pool = Helpers(threads - 1, prepare) if threads > 1 else None
     token = _team.set((threads, pool))
     try:
         yield
     finally:
         _team.reset(token)
         if pool:
-            pool.shutdown()
+            pool.close()
 
 
 def team_size() -> int:
@@ -65,7 +127,9 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         for k in waiting:
             results[k] = function(items[k])
 
-    helpers = [pool.submit(copy_context().run, share) for _ in range(threads - 1)]
+    helpers = [
+        pool.submit(partial(copy_context().run, share)) for _ in range(pool.start(threads - 1))
+    ]
     copy_context().run(share)
     for helper in helpers:
         if not helper.cancel():

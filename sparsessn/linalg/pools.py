@@ -4,20 +4,25 @@ threadpoolctl finds the libraries. OpenBLAS is then called directly, because thr
 only the first thread that sets a limit: it would ignore other solves, and afterwards the host.
 """
 
-import os
+import ctypes
 import sys
-import threading
 from collections.abc import Callable
 from functools import cache
 from itertools import product
 from pathlib import PurePath
 from typing import Any
 
-_lock = threading.Lock()
-if sys.platform != "win32":  # A child must not inherit the lock from a thread that it lacks.
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+from sparsessn.linalg.forking import LOADING, brief_lock
+from sparsessn.linalg.memory import address_space_left
+
+# The bytes in one of OpenBLAS's buffers: as NumPy's and SciPy's wheels build it, and by default.
+_WHEEL_BUFFER, _BUFFER = 2**25, 2**27
+# What else may be mapped between the look at the address space and the buffer.
+_SLACK = 2**22
+# Its table has at least 50 places, and it prints a warning when they run out.
+_MOST_BUFFERS = 32
+
+_lock = brief_lock()
 
 
 class Pool:
@@ -85,17 +90,48 @@ def blas_pools() -> list[tuple[Pool, bool]]:
 
 
 @cache
-def _blas_pools(cholmod_loaded: bool) -> list[tuple[Pool, bool]]:
+def _libraries(cholmod_loaded: bool) -> list[Any]:
     """Looking takes milliseconds, so look again only after CHOLMOD."""
-    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS)
-    from threadpoolctl import ThreadpoolController
+    with LOADING:
+        import scipy.linalg  # noqa: F401  (loads SciPy's BLAS)
+        from threadpoolctl import ThreadpoolController
 
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+        return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@cache
+def _blas_pools(cholmod_loaded: bool) -> list[tuple[Pool, bool]]:
+    libraries = _libraries(cholmod_loaded)
     scipys = scipys_among([library.filepath for library in libraries])
     return [
         (_known.setdefault(library.filepath, pool_of(library)), library.filepath in scipys)
         for library in libraries
     ]
+
+
+_buffers: dict[str, int] = {}
+
+
+def reserve_buffers(callers: int) -> None:
+    """Have each OpenBLAS map the buffers for this many threads at once, or raise `MemoryError`.
+
+    It maps one when first it needs it, and keeps it. If that fails, it exits or tries for ever.
+    """
+    callers = min(callers, _MOST_BUFFERS)
+    for library in _libraries("sksparse.cholmod" in sys.modules):
+        code, path = library.dynlib, library.filepath
+        with _lock:
+            missing = callers - _buffers.get(path, 0)
+            if missing <= 0 or not hasattr(code, "blas_memory_alloc"):
+                continue
+            size = _WHEEL_BUFFER if _wheel_of(PurePath(path).parent) else _BUFFER
+            if address_space_left() < missing * size + _SLACK:
+                raise MemoryError("there is no room for the buffers of the BLAS")
+            take = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("blas_memory_alloc", code))
+            free = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(("blas_memory_free", code))
+            for buffer in [take(0) for _ in range(callers)]:
+                free(buffer)
+            _buffers[path] = callers
 
 
 def scipys_among(paths: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, eigh
+from scipy.linalg import LinAlgError, cython_lapack, eigh
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.threads import watching
@@ -58,8 +58,6 @@ def _unlocked(routine: Callable[..., None], columns: Array, vectors: bool) -> tu
 @cache
 def _routine(precision: str) -> Callable[..., None] | None:
     """The function for a NumPy type code, if SciPy exports it with C's `int` for its integers."""
-    from scipy.linalg import cython_lapack
-
     name = {"f": "ssyevd", "d": "dsyevd"}.get(precision)
     capsule = getattr(cython_lapack, "__pyx_capi__", {}).get(name)
     if capsule is None:

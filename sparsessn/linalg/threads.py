@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparsessn.linalg.cgroups import cpu_quota
+from sparsessn.linalg.memory import address_space_left, within_memory
 from sparsessn.linalg.parallel import team_of
-from sparsessn.linalg.pools import Pool, blas_pools
+from sparsessn.linalg.pools import Pool, blas_pools, reserve_buffers
 
 # Below this a second thread gains little, and on a busy machine it can cost a hundredfold.
 _THREADED = 1000
@@ -32,6 +33,9 @@ _BACK_OFF = 10
 _LOOKS, _PAUSE = 3, 1e-3
 # The seconds for which each finding stands, so that looking takes about a hundredth of the time.
 _CROWDED_FOR, _CLEAR_FOR = 0.3, 0.02
+# A thread maps 136 MB for its stack, heap and BLAS buffers. Under a cap on the address space, each
+# needs this many bytes of room, so that most of it is left for the data.
+_ROOM_PER_THREAD = 2**30
 
 
 class _Allowance(NamedTuple):
@@ -39,6 +43,14 @@ class _Allowance(NamedTuple):
 
     threads: int
     fixed: bool
+
+
+class _Call(NamedTuple):
+    """A call in progress, by the thread that made it."""
+
+    caller: int
+    threads: int
+    threaded_blas: bool
 
 
 @dataclass
@@ -54,8 +66,7 @@ class _Load:
 
 _load = _Load()
 _allowance: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
-# For each call in progress that lets the BLAS use threads, the thread that made it.
-_callers: list[int] = []
+_calls: list[_Call] = []
 
 
 def usable_cores() -> int:
@@ -81,27 +92,34 @@ def by_default(threads: int) -> Iterator[None]:
 
 
 @contextmanager
-def threads_for(rows_and_columns: int, threads: int | None = None) -> Iterator[None]:
+def threads_for(
+    rows_and_columns: int, threads: int | None = None, task: str = "the computation"
+) -> Iterator[None]:
     """Set up the team, and pin every BLAS to one thread but SciPy's in a large problem.
 
     None stands for what an enclosing call has, or else for the usable cores. No BLAS gets more
-    threads than the host gave it.
+    threads than the host gave it. If memory runs out, an `InputError` names the `task`.
     """
     if threads is None:
         allowance = _allowance.get() or _Allowance(usable_cores(), fixed=False)
     else:
         allowance = _Allowance(int(threads), fixed=True)
+    room = address_space_left()
+    if room < allowance.threads * _ROOM_PER_THREAD:
+        allowance = allowance._replace(threads=max(int(room // _ROOM_PER_THREAD), 1))
     dense = allowance.threads if rows_and_columns >= _THREADED else 1
-    limits = [(pool, dense if scipys else 1) for pool, scipys in blas_pools()]
+    call = _Call(threading.get_ident(), allowance.threads, dense > 1)
     token = _allowance.set(allowance)
-    if dense > 1:
-        _callers.append(threading.get_ident())
+    _calls.append(call)
     try:
-        with _limited(limits), team_of(allowance.threads, _pin_helper):
-            yield
+        with within_memory(task):
+            if room < math.inf:
+                reserve_buffers(sum({c.caller: c.threads for c in _calls.copy()}.values()))
+            limits = [(pool, dense if scipys else 1) for pool, scipys in blas_pools()]
+            with _limited(limits), team_of(allowance.threads, _pin_helper):
+                yield
     finally:
-        if dense > 1:
-            _callers.remove(threading.get_ident())
+        _calls.remove(call)
         _allowance.reset(token)
 
 
@@ -144,7 +162,7 @@ def _adjustable() -> list[Pool]:
 
 def _crowded(threads: int) -> bool:
     """Whether another call shares the BLAS, or other processes leave fewer cores than this."""
-    if len(set(_callers)) > 1:
+    if len({call.caller for call in _calls.copy() if call.threaded_blas}) > 1:
         return True
     if time.perf_counter() >= _load.until:
         crowded = _always_more_than(max((os.cpu_count() or 1) - threads, 0))
