@@ -9,6 +9,7 @@ import math
 from sparsessn.caching import cached_property
 from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import NARROW
+from sparsessn.linalg.deadline import OutOfTimeError
 from sparsessn.linalg.factors.analyses import fastest_rates
 from sparsessn.linalg.factors.base import TooLargeError
 from sparsessn.linalg.factors.cost import LAPACK, Fill
@@ -100,7 +101,7 @@ class Costs:
             try:
                 cost = self._work.direct.analyse(self._blocks)
                 self._analysed = cost.factor + _SOLVES * cost.solve
-            except TooLargeError as error:
+            except (TooLargeError, OutOfTimeError) as error:
                 self._work.meter.note(str(error))
         return True
 

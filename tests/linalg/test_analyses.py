@@ -6,6 +6,7 @@ from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.factors.cost import Fill
 from sparsessn.linalg.factors.lapack import BandCholesky, DenseCholesky
 from sparsessn.linalg.factors.provisional import Provisional
+from sparsessn.linalg.factors.rslab import Rslab, rslab
 
 
 def test_a_shuffled_chain_of_dense_blocks_is_factored_on_its_band():
@@ -34,3 +35,15 @@ def test_a_factor_that_fills_more_than_was_guessed_moves_to_lapack():
         assert factor.factor(scale * values)
         assert scale * M @ factor.solve(rhs) == pytest.approx(rhs, abs=1e-12)
     assert isinstance(factor._better, DenseCholesky)
+
+
+@pytest.mark.skipif(not rslab(), reason="rslab is not installed")
+@pytest.mark.parametrize(
+    ("matrix", "positive"),
+    [([[1, 1], [1, 1]], 1), ([[4, 2, 0], [2, 1, 0], [0, 0, -1]], 1), ([[1, 1], [1, 1 + 1e-9]], 2)],
+)
+def test_rslab_does_not_count_a_zero_pivot_as_positive(matrix, positive):
+    lower = sp.csc_matrix(np.tril(matrix), dtype=float)
+    factor = Rslab(lower)
+    assert factor.factor(lower.data)
+    assert factor.positive_pivots() == positive

@@ -1,13 +1,15 @@
 """Picks the library for a pattern, and keeps its symbolic analysis."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.linalg.factors.base import Factor, TooLargeError, transposed
+from sparsessn.linalg.deadline import OutOfTimeError, deadline
+from sparsessn.linalg.factors.base import Factor, TooLargeError, allocating, transposed
 from sparsessn.linalg.factors.cholmod import Cholmod, cholmod
-from sparsessn.linalg.factors.cost import CHOLMOD, LAPACK, QDLDL, RSLAB, Fill, Rates
+from sparsessn.linalg.factors.cost import CHOLMOD, LAPACK, MINIMUM_DEGREE, QDLDL, RSLAB, Fill, Rates
 from sparsessn.linalg.factors.lapack import BandCholesky, DenseCholesky
 from sparsessn.linalg.factors.provisional import Provisional
 from sparsessn.linalg.factors.qdldl import Qdldl
@@ -30,8 +32,8 @@ _HEAVY = 1.5e7
 _CHECKED_ENTRIES = 2000
 # Numbers held for each entry of a sparse factor, with its indices and work space.
 _FLOATS_PER_ENTRY = 2
-# Operations for each entry of a matrix, to find a separator and to find an ordering.
-_SEARCH, _ORDERING = 50, 200
+# Operations for each entry of a matrix, to find a separator.
+_SEARCH = 50
 
 
 def fastest_rates(fill: Fill, *, definite: bool) -> Rates:
@@ -53,29 +55,44 @@ class Analyses:
 
         Places may repeat and lie in either triangle. They must include the whole diagonal.
         """
-        upper, places = triangle(order, np.minimum(rows, columns), np.maximum(rows, columns))
-        if self._last is None or not _same_pattern(self._last[0], upper):
-            self._last = upper, *_analysed(upper, definite=definite)
+        with allocating("an ordering"):
+            upper, places = triangle(order, np.minimum(rows, columns), np.maximum(rows, columns))
+            if self._last is None or not _same_pattern(self._last[0], upper):
+                self._last = upper, *_analysed(upper, definite=definite)
         _, factor, moves = self._last
         return factor, places if moves is None else moves[places]
 
 
 def factor_within(matrix: Sparse, entries: float) -> tuple[Factor | None, float]:
     """A definite matrix's factor, unless it would have more entries; and the operations spent."""
-    upper = sp.csc_matrix(sp.tril(matrix, format="csr").T)
-    values, spent = upper.data, (_SEARCH + _ORDERING) * upper.nnz
     try:
-        factor, moves = _analysed(upper, definite=True, most=entries)
-    except TooLargeError:
+        factor, factored = _factored_once(matrix, entries)
+    except (TooLargeError, OutOfTimeError):
         return None, _SEARCH * matrix.nnz
-    if moves is not None:
-        values = np.empty(upper.nnz)
-        values[moves] = upper.data
-    return factor if factor.factor(values) else None, spent + factor.rates.factor(factor.fill)
+    spent = (_SEARCH + MINIMUM_DEGREE) * factor.matrix.nnz + factor.rates.factor(factor.fill)
+    return factor if factored else None, spent
+
+
+def is_positive_definite(matrix: Sparse) -> bool:
+    """Whether a symmetric sparse matrix with a full diagonal has a Cholesky factor."""
+    factor, factored = _factored_once(matrix, math.inf)
+    return factored and factor.definite()
+
+
+def _factored_once(matrix: Sparse, most: float) -> tuple[Factor, bool]:
+    with allocating("a factor"):
+        upper = sp.csc_matrix(sp.tril(matrix, format="csr").T)
+        values = upper.data
+        factor, moves = _analysed(upper, definite=True, reused=False, most=most)
+        if moves is not None:
+            values = np.empty(upper.nnz)
+            values[moves] = upper.data
+        deadline().require_time(factor.cost().factor)
+        return factor, factor.factor(values)
 
 
 def _analysed(
-    upper: Sparse, *, definite: bool, most: float = math.inf
+    upper: Sparse, *, definite: bool, reused: bool = True, most: float = math.inf
 ) -> tuple[Factor, Indices | None]:
     """The cheapest factor, and where each entry of `upper` goes if it takes the other triangle."""
     order, full = upper.shape[0], Fill.dense(upper.shape[0])
@@ -94,19 +111,23 @@ def _analysed(
     with_cholmod = definite and cholmod() is not None
     heavy = bool(rslab()) and separator > thin and QDLDL.factor(fill) > _HEAVY
     if not (with_cholmod or heavy):
-        checked = most == math.inf and upper.nnz >= _CHECKED_ENTRIES
+        checked = reused and upper.nnz >= _CHECKED_ENTRIES
         return (Provisional(upper, fill, dense=dense) if checked else Qdldl(upper, fill)), None
 
     lower, moves = transposed(upper)
     supernodal = None
     if heavy:
         # CHOLMOD does not tell the size of its factor beforehand, so this analysis serves it too.
-        supernodal = Rslab(lower, reused=most == math.inf and not with_cholmod)
-        _require_room(fill := supernodal.fill, most)
-    rates = fastest_rates(fill, definite=definite)
+        with suppress(TooLargeError):
+            supernodal = Rslab(lower, reused=reused and not with_cholmod)
+            fill = supernodal.fill
+        _require_room(fill, most)
+    usable = [QDLDL] + [RSLAB] * bool(supernodal and supernodal.fits()) + [CHOLMOD] * with_cholmod
+    rates = min(usable, key=lambda rates: rates.step(fill))
     if dense and LAPACK.step(full) < rates.step(fill):
         return _by_lapack(lower), moves
     if with_cholmod:
+        deadline().require_time(MINIMUM_DEGREE * upper.nnz)
         return Cholmod(lower, fill), moves
     return (supernodal, moves) if supernodal and rates is RSLAB else (Qdldl(upper, fill), None)
 
@@ -149,10 +170,3 @@ def triangle(order: int, rows: Indices, columns: Indices) -> tuple[Sparse, Indic
 
 def _same_pattern(one: Sparse, other: Sparse) -> bool:
     return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
-
-
-def is_positive_definite(matrix: Sparse) -> bool:
-    """Whether a symmetric sparse matrix with a full diagonal has a Cholesky factor."""
-    entries = sp.triu(matrix, format="coo")
-    factor, places = Analyses().prepare(matrix.shape[0], entries.row, entries.col, definite=True)
-    return factor.factor(np.bincount(places, entries.data)) and factor.definite()

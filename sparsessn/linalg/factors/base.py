@@ -1,17 +1,37 @@
 """What every factorisation library is made to offer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.linalg.factors.cost import Fill, Rates
+from sparsessn.linalg.memory import address_space_left
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 
 class TooLargeError(MemoryError):
     """A factor does not fit in memory, or in a library's integers."""
+
+
+@contextmanager
+def allocating(library: str, unchecked: float = 0.0) -> Iterator[None]:
+    """Raise `TooLargeError` if the block runs out of memory.
+
+    It is not entered without room for the `unchecked` bytes, whose lack the library would not
+    survive.
+    """
+    try:
+        if unchecked and address_space_left() < unchecked:
+            raise MemoryError
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"there is not enough memory for {library}") from None
 
 
 class Cost(NamedTuple):

@@ -1,7 +1,7 @@
 """CHOLMOD, where scikit-sparse is installed: supernodal, for definite matrices."""
 
 import ctypes
-import threading
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,21 +13,27 @@ import numpy as np
 
 from sparsessn.linalg.factors.base import Factor, TooLargeError
 from sparsessn.linalg.factors.cost import CHOLMOD, Fill
-from sparsessn.linalg.memory import fits_in_memory
+from sparsessn.linalg.forking import LOADING, brief_lock
+from sparsessn.linalg.memory import address_space_left, fits_in_memory
 from sparsessn.linalg.types import Array, Sparse
 
 # What 32-bit indices can count. Supernodes are padded, so a quarter of it is the safe part.
 _NARROW = 2**31
 _SAFE_SHARE = 0.25
+# Its BLAS maps a stack and a buffer for each core as it is loaded, and exits or spins if it cannot.
+_ROOM_PER_CORE = 2**28
 
-_filters = threading.Lock()
+_filters = brief_lock()
 
 
 @cache
 def cholmod() -> ModuleType | None:
     """scikit-sparse's CHOLMOD module, if it is installed and has an interface that is known."""
+    if address_space_left() < _ROOM_PER_CORE * (os.cpu_count() or 1):
+        return None
     try:
-        from sksparse import cholmod as module
+        with LOADING:
+            from sksparse import cholmod as module
     except ImportError:
         return None
     if hasattr(module, "CholeskyFactor") or hasattr(module, "analyze"):
@@ -142,11 +148,13 @@ class Cholmod(Factor):
 @cache
 def _openmp() -> ctypes.CDLL | None:
     """The OpenMP library that CHOLMOD calls, if it may be denied its threads."""
-    from threadpoolctl import ThreadpoolController
+    with LOADING:
+        from threadpoolctl import ThreadpoolController
 
+        controller = ThreadpoolController()
     module: Any = cholmod()
     # OpenBLAS built with OpenMP waits for ever for threads that it planned on and did not get.
-    if ThreadpoolController().select(threading_layer="openmp").lib_controllers:
+    if controller.select(threading_layer="openmp").lib_controllers:
         return None
     library = ctypes.CDLL(module.__file__)  # Its symbols include those of what it links.
     return library if hasattr(library, "omp_set_max_active_levels") else None

@@ -58,3 +58,6 @@ QDLDL = Rates(30, 8, 0.5, 8)
 RSLAB = Rates(300, 20, 0.05, 50)
 CHOLMOD = Rates(40, 12, 0.02, 8)
 LAPACK = Rates(0, 2, 0.015, 0)
+
+MINIMUM_DEGREE = 200
+"""Operations to find this ordering, for each entry of a matrix's triangle."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from sparsessn.linalg.factors.base import Factor
+from sparsessn.linalg.factors.base import Factor, allocating
 from sparsessn.linalg.factors.cost import LAPACK, Fill
 from sparsessn.linalg.types import Array, Indices, Sparse
 
@@ -23,7 +23,8 @@ class DenseCholesky(Factor):
     def factor(self, values: Array) -> bool:
         """With no pattern, `values` is the whole matrix by columns, and is overwritten."""
         if self.matrix is not None:
-            entries, values = values, np.zeros(self._order**2)
+            with allocating(self.name):
+                entries, values = values, np.zeros(self._order**2)
             values[self._places] = entries
         square = values.reshape(self._order, self._order).T
         self._lower, failure = lapack.dpotrf(square, lower=1, clean=0, overwrite_a=1)
@@ -63,7 +64,8 @@ class BandCholesky(Factor):
         super().__init__(matrix, Fill.band(order, self._width))
 
     def factor(self, values: Array) -> bool:
-        band = np.zeros((self.fill.order, self._width))
+        with allocating(self.name):
+            band = np.zeros((self.fill.order, self._width))
         band.reshape(-1)[self._places] = values
         self._lower, failure = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         return not failure

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sparsessn.linalg.deadline import OutOfTimeError
 from sparsessn.linalg.factors.base import Factor, transposed
 from sparsessn.linalg.factors.cost import LAPACK, QDLDL, RSLAB, Fill
 from sparsessn.linalg.factors.lapack import DenseCholesky
@@ -24,23 +25,30 @@ class Provisional(Qdldl):
         self._better: Factor | None = None
 
     def factor(self, values: Array) -> bool:
-        if self._solver is not None and not self._measured:
-            self._reconsider()
-        if self._better is None:
-            return super().factor(values)
-        moved = np.empty_like(values)
-        moved[self._moves] = values
-        return self._better.factor(moved)
+        try:
+            if self._solver is not None and not self._measured:
+                self._reconsider()
+            if self._better is not None:
+                moved = np.empty_like(values)
+                moved[self._moves] = values
+                return self._better.factor(moved)
+        except (MemoryError, OutOfTimeError):
+            self._better = None
+        return super().factor(values)
 
     def _reconsider(self) -> None:
         assert self._solver is not None
+        self._measured = True
         lengths = np.diff(self._solver.factors()[0].indptr).astype(float)
-        fill, self._measured = Fill(len(lengths), lengths.sum(), lengths.dot(lengths)), True
+        fill = Fill(len(lengths), lengths.sum(), lengths.dot(lengths))
         dense = LAPACK.step(Fill.dense(fill.order)) if self._dense else math.inf
         supernodal = _CLEARLY * RSLAB.step(fill) if rslab() else math.inf
         if min(dense, supernodal) < QDLDL.step(fill):
             lower, self._moves = transposed(self.matrix)
-            self._better = DenseCholesky(lower, fill.order) if dense <= supernodal else Rslab(lower)
+            if dense <= supernodal:
+                self._better = DenseCholesky(lower, fill.order)
+            elif (better := Rslab(lower)).fits():
+                self._better = better
 
     def solve(self, rhs: Array) -> Array:
         return self._better.solve(rhs) if self._better else super().solve(rhs)

@@ -1,10 +1,16 @@
 """qdldl: a simplicial LDLᵀ for quasi-definite matrices, in the order of AMD."""
 
 import numpy as np
+import qdldl
 
-from sparsessn.linalg.factors.base import Factor
-from sparsessn.linalg.factors.cost import QDLDL
+from sparsessn.linalg.deadline import deadline
+from sparsessn.linalg.factors.base import Factor, allocating
+from sparsessn.linalg.factors.cost import MINIMUM_DEGREE, QDLDL
 from sparsessn.linalg.types import Array
+
+# Bytes for its copies of the matrix and for the ordering, for each entry and each column. It
+# reports a lack of these as it does a zero pivot, or not at all.
+_PER_ENTRY, _PER_COLUMN = 80, 200
 
 
 class Qdldl(Factor):
@@ -14,16 +20,17 @@ class Qdldl(Factor):
     _solver = None
 
     def factor(self, values: Array) -> bool:
-        import qdldl
-
-        self.matrix.data = values
+        matrix = self.matrix
+        matrix.data = values
         if self._solver is not None:
-            self._solver.update(self.matrix, upper=True)
+            self._solver.update(matrix, upper=True)
             return True
-        try:
-            self._solver = qdldl.Solver(self.matrix, upper=True)
-        except (RuntimeError, ValueError):
-            return False
+        deadline().require_time(MINIMUM_DEGREE * matrix.nnz + self.rates.factor(self.fill))
+        with allocating(self.name, _PER_ENTRY * matrix.nnz + _PER_COLUMN * self.fill.order):
+            try:
+                self._solver = qdldl.Solver(matrix, upper=True)
+            except (RuntimeError, ValueError):
+                return False
         return True
 
     def solve(self, rhs: Array) -> Array:
@@ -32,4 +39,5 @@ class Qdldl(Factor):
 
     def positive_pivots(self) -> int:
         assert self._solver is not None
-        return int(np.count_nonzero(self._solver.factors()[1] > 0))
+        with allocating(self.name):  # It copies the whole factor.
+            return int(np.count_nonzero(self._solver.factors()[1] > 0))

@@ -2,27 +2,53 @@
 
 It has wheels for the usual platforms. Its analysis races minimum degree against nested dissection,
 and gives the exact size of the factor before any is computed.
+
+It aborts the process if an allocation fails. So under a cap on the address space, no call is made
+without room for all that it can map.
 """
 
+import math
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from sparsessn.linalg.factors.base import Factor
-from sparsessn.linalg.factors.cost import RSLAB, Fill
-from sparsessn.linalg.parallel import team_size
+from sparsessn.linalg.deadline import deadline
+from sparsessn.linalg.factors.base import Factor, TooLargeError, allocating
+from sparsessn.linalg.factors.cost import MINIMUM_DEGREE, RSLAB, Fill
+from sparsessn.linalg.forking import LOADING, in_each_child
+from sparsessn.linalg.memory import address_space_left, fits_in_memory
+from sparsessn.linalg.parallel import Helpers, team_size
+from sparsessn.linalg.threads import usable_cores
 from sparsessn.linalg.types import Array, Sparse
 
 # A factor is computed some twenty times, so nested dissection repays itself on smaller matrices
 # than rslab expects. A band ordering never wins on those that come here.
 _RACE = {"race_candidates": ["amd", "amf"], "race_nd_min_n": 2000, "race_nd_min_work": 100_000_000}
+# The operations in that race, for each column and each entry, as fitted to meshes.
+_RACE_PER_COLUMN, _RACE_PER_ENTRY = 8000, 600
+
+# Bytes of heap in an analysis, for each column and each entry: twice the most that was seen.
+_HEAP_PER_COLUMN, _HEAP_PER_ENTRY = 2000, 200
+# Each worker's stack has this many bytes for a level of recursion, within these bounds. An
+# analysis allows a level for each column.
+_PER_LEVEL, _LEAST_STACK, _MOST_STACK = 2**15, 2**24, 2**33
+# What any other thread maps: a small stack, and a heap of the C library's.
+_PER_THREAD = 72 * 2**20
+# Its allocator maps this much more than it hands out, as a share and in bytes.
+_WASTE, _SLACK = 1.3, 2**27
+# With less address space than this, no factor that needs rslab would fit beside its threads.
+_LEAST_ROOM = 2**29
+# Its allocator reads this setting as it is loaded. By default it maps a gigabyte at a time.
+_RESERVE, _SMALL_RESERVE = "MIMALLOC_ARENA_RESERVE", "64MiB"
+# The stacks of workers that were told to end are looked for this often, this many seconds apart.
+_LOOKS, _PAUSE = 50, 1e-3
 
 # rslab keeps its workers for each thread that calls it. A forked child inherits the record of them
 # but not the workers, and would wait for ever. So there a new thread makes the calls.
@@ -31,27 +57,86 @@ _caller = threading.local()
 
 def _after_fork() -> None:
     if "rslab" in sys.modules:
-        _caller.proxy = ThreadPoolExecutor(1, "sparsessn-rslab")
+        _caller.proxy = Helpers(1)
 
 
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_after_fork)
+in_each_child(_after_fork)
 
 
-def _call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    if proxy := getattr(_caller, "proxy", None):
-        return proxy.submit(function, *arguments, **options).result()
-    return function(*arguments, **options)
+def _call(task: Callable[[], Any], heap: float) -> Any:
+    """The result of a call that allocates so many bytes."""
+    with allocating("rslab", _mapped(heap)):
+        proxy = getattr(_caller, "proxy", None)
+        return _call_on(proxy, task) if proxy else task()
+
+
+def _call_on(helper: Helpers, task: Callable[[], Any]) -> Any:
+    if not helper.start(1):
+        raise TooLargeError("there is no thread to be had for rslab")
+    return helper.submit(task).result()
+
+
+def _call_and_unmap(task: Callable[[], Any], stack: float) -> Any:
+    """Call from a thread that then ends, and takes with it the workers and their `stack`s."""
+    helper = Helpers(1)
+    try:
+        result = _call_on(helper, task)
+    finally:
+        room = address_space_left()
+        helper.close()
+    for _ in range(_LOOKS):
+        # The C library unmaps the stack of a thread that has ended when the next one ends.
+        time.sleep(_PAUSE)
+        sweeper = Helpers(1)
+        sweeper.start(1)
+        sweeper.close()
+        if address_space_left() >= room + stack - _SLACK:
+            break
+    return result
+
+
+def _mapped(heap: float) -> float:
+    return _WASTE * heap + _SLACK
+
+
+def _stack(levels: int) -> int:
+    return 2 ** math.ceil(math.log2(min(max(_PER_LEVEL * levels, _LEAST_STACK), _MOST_STACK)))
+
+
+def rslab() -> ModuleType | None:
+    """The library, if it is installed and there is room for it."""
+    return _imported() if address_space_left() >= _LEAST_ROOM else None
 
 
 @cache
-def rslab() -> ModuleType | None:
-    """The library, if it is installed."""
-    try:
-        import rslab as module
-    except ImportError:
-        return None
+def _imported() -> ModuleType | None:
+    with LOADING:
+        sparing = address_space_left() < math.inf and _RESERVE not in os.environ
+        if sparing:
+            os.environ[_RESERVE] = _SMALL_RESERVE
+        try:
+            import rslab as module
+        except ImportError:
+            return None
+        finally:
+            if sparing:
+                del os.environ[_RESERVE]
     return module
+
+
+def _analysis(matrix: Sparse, *, reused: bool) -> Any:
+    """By a race of orderings, if it is `reused` and there is time for one."""
+    module: Any = _imported()
+    order, room = matrix.shape[0], address_space_left()
+    deadline().require_time(MINIMUM_DEGREE * matrix.nnz)
+    race = _RACE_PER_COLUMN * order + _RACE_PER_ENTRY * matrix.nnz
+    ordering = "auto" if reused and deadline().has_time_for(race) else "amd"
+    task = partial(module.analyze, matrix, path="ldlt", ordering=ordering, **_RACE)
+    if room == math.inf:
+        return _call(partial(task, threads=team_size()), 0)
+    heap = _HEAP_PER_COLUMN * order + _HEAP_PER_ENTRY * matrix.nnz
+    with allocating("rslab", _mapped(heap) + _stack(order) + 2 * _PER_THREAD):
+        return _call_and_unmap(partial(task, threads=1), _stack(order))
 
 
 class Rslab(Factor):
@@ -61,31 +146,52 @@ class Rslab(Factor):
 
     def __init__(self, matrix: Sparse, *, reused: bool = True) -> None:
         """An analysis that is not `reused` does not repay a race of orderings."""
-        module: Any = rslab()
-        ordering = "auto" if reused else "amd"
-        self._symbolic = _call(
-            module.analyze, matrix, path="ldlt", ordering=ordering, threads=team_size(), **_RACE
-        )
+        self._symbolic = _analysis(matrix, reused=reused)
         pivots, front = np.array(self._symbolic.front_dims, dtype=float).reshape(-1, 2).T
         flops = float((front**3 - (front - pivots) ** 3).sum()) / 3
         super().__init__(matrix, Fill(matrix.shape[0], self._symbolic.factor_nnz, flops))
         self._factor: Any = None
+        self._threads = self._factored_with = 0
+
+    def _plan(self) -> None:
+        """Find what a factorisation takes with this call's threads, unless that is known."""
+        if self._threads == team_size():
+            return
+        threads = team_size()
+        heap = _HEAP_PER_ENTRY * self.matrix.nnz
+        self._bytes = _call(partial(self._symbolic.memory_plan, threads=threads), heap)
+        # It has workers to factor, workers to solve, and a pool for the process of one to a core.
+        others = (2 * threads + usable_cores()) * _PER_THREAD
+        self._threads, self._stacks = threads, threads * _stack(self._symbolic.n_levels) + others
+
+    def fits(self) -> bool:
+        """Whether there is room for the first factor."""
+        self._plan()
+        peak = self._bytes["peak_bytes"]
+        return fits_in_memory(peak / 8) and _mapped(peak) + self._stacks <= address_space_left()
 
     def factor(self, values: Array) -> bool:
-        self._factor = None  # Two factors might not fit.
+        self._plan()
+        heap, stacks = self._bytes["peak_bytes"], self._stacks
+        if self._factor is not None and self._factored_with == self._threads:
+            heap, stacks = heap - self._bytes["factor_bytes"], 0
+        with allocating(self.name, _mapped(heap) + stacks):
+            self._factor = None  # Two factors might not fit.
+        task = partial(self._symbolic.factor, values, force_accept=True, threads=self._threads)
         try:
-            self._factor = _call(
-                self._symbolic.factor, values, force_accept=True, threads=team_size()
-            )
+            self._factor, self._factored_with = _call(task, 0), self._threads
         except (RuntimeError, ValueError):
             return False
         return True
 
     def solve(self, rhs: Array) -> Array:
-        return _call(self._factor.solve, rhs)
+        return _call(partial(self._factor.solve, rhs), self._bytes["solve_bytes"])
 
     def solve_many(self, rhs: Array) -> Array:
-        return _call(self._factor.solve_many, rhs)
+        heap = rhs.shape[1] * self._bytes["solve_bytes"]
+        return _call(partial(self._factor.solve_many, rhs), heap)
 
     def positive_pivots(self) -> int:
-        return int(self._factor.inertia[0])
+        # A pivot that is zero to rounding is moved away from it, and counted by the sign it gets.
+        lifted = self._factor.perturbations()[2] if self._factor.n_perturbed else np.zeros(0)
+        return int(self._factor.inertia[0] - np.count_nonzero(lifted > 0))
