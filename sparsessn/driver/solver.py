@@ -1,6 +1,5 @@
 """The entry points: `solve`, and `Solver` for a problem whose data change."""
 
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,9 +9,11 @@ import numpy as np
 from sparsessn.driver.attempts import Attempts, Start
 from sparsessn.driver.restated import solve_restated
 from sparsessn.driver.result import result_of
-from sparsessn.driver.run import Run
+from sparsessn.driver.run import Ending, Run
 from sparsessn.errors import InputError
+from sparsessn.linalg.deadline import OutOfTimeError
 from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.forking import Turn
 from sparsessn.linalg.memory import require_memory, within_memory
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
@@ -21,6 +22,7 @@ from sparsessn.model.optimality import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
 from sparsessn.model.settings import Settings
+from sparsessn.model.status import Status
 from sparsessn.model.validation import starting_point
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.transforms.base import Options
@@ -60,7 +62,7 @@ def solve(
     max_iter : int, optional
         The most Newton systems to solve, in all phases. 2,000 by default.
     time_limit : float, optional
-        In seconds. A factorisation that could not finish in time is not started.
+        In seconds. An ordering or a factorisation that could not finish in time is not started.
     warm_start : Result or (x, y), optional
         A point near the solution. y may be None.
     callback : callable, optional
@@ -107,7 +109,7 @@ def solve(
         from sparsessn.driver.nonlinear.auto import solve_nonlinear
 
         return solve_nonlinear(problem, Settings.of(options), warm_start)
-    return Solver(problem, **options)._solve(warm_start, again=False)
+    return _Session(problem, options).solve(problem, warm_start, again=False)
 
 
 class Solver:
@@ -128,75 +130,117 @@ class Solver:
     """
 
     def __init__(self, problem: ConicProgram, **options: Any) -> None:
-        if isinstance(problem, NonlinearProgram):
-            raise InputError("problem is a NonlinearProgram; use solve(problem, warm_start=result)")
-        if not isinstance(problem, ConicProgram):
-            raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        self._session, self._turn = _Session(problem, options), Turn()
         self._problem = problem
-        self._settings = Settings.of(options)
-        if self._settings.barrier != "log":
-            raise InputError("barrier can be chosen only for a NonlinearProgram")
-        self._direct = Direct()
-        self._chains: tuple[Transforms, Chain] | None = None
-        self._last: Start = None
-        self._violation = 0.0
-        """If the last solve stalled, its worst violation of a constraint in its own units."""
-        self._lock = threading.RLock()
+        with within_memory(_task(problem)):
+            self._seen = problem._copies()
+        """The arrays of `problem` when they were last looked at."""
+        self._held = problem._with(self._seen)
+        """The same, checked. The caller cannot reach it, so the work that is kept stays true."""
 
     @property
     def problem(self) -> ConicProgram:
-        """The problem, with every update so far."""
+        """The problem, with every update so far. An edit to its arrays counts as an update."""
         return self._problem
+
+    @property
+    def _violation(self) -> float:
+        return self._session.violation
 
     def update(
         self, *, q: Array | None = None, b: Array | None = None, A: Matrix = None, P: Matrix = None
     ) -> None:
         """Replace some of the data. The shapes and the cones stay; the sparsity may change."""
-        with self._lock:
-            self._problem = self._problem._updated(q, b, A, P)
+        names = [name for name, data in zip("qbAP", (q, b, A, P), strict=True) if data is not None]
+        with self._turn, within_memory(_task(self._held)):
+            problem = self._problem._updated(q, b, A, P)
+            copies = problem._copies(names)
+            self._problem, self._held = problem, self._held._with(copies)
+            self._seen |= copies
 
     def solve(self, warm_start: WarmStart = None) -> Result:
         """Solve the problem as it stands, from `warm_start` or else from the last solution."""
-        return self._solve(warm_start, again=True)
+        with self._turn, within_memory(_task(self._held)):
+            if self._turn.was_abandoned():
+                self._session.forget()
+            if edited := self._problem._edited_since(self._seen):
+                copies = self._problem._copies(edited)
+                self._held = self._held._updated(**copies)
+                self._seen |= copies
+            return self._session.solve(self._held, warm_start, again=True)
 
-    def _solve(self, warm_start: WarmStart, *, again: bool) -> Result:
+
+def _task(problem: ConicProgram) -> str:
+    return f"a solve with {len(problem.q):,} variables and {len(problem.b):,} rows"
+
+
+class _Session:
+    """The work that solves share. A matrix that is the same object must have the same entries."""
+
+    def __init__(self, problem: ConicProgram, options: dict[str, Any]) -> None:
+        if isinstance(problem, NonlinearProgram):
+            raise InputError("problem is a NonlinearProgram; use solve(problem, warm_start=result)")
+        if not isinstance(problem, ConicProgram):
+            raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        self._settings = Settings.of(options)
+        if self._settings.barrier != "log":
+            raise InputError("barrier can be chosen only for a NonlinearProgram")
+        self._last: Start = None
+        self.violation = 0.0
+        """If the last solve stalled, its worst violation of a constraint in its own units."""
+        self.forget()
+
+    def forget(self) -> None:
+        """Keep only the last solution."""
+        self._direct = Direct()
+        self._chains: tuple[Transforms, Chain] | None = None
+
+    def solve(self, problem: ConicProgram, warm_start: WarmStart, *, again: bool) -> Result:
         began = time.perf_counter()
-        m, n = self._problem.A.shape
-        task = f"a solve with {n:,} variables and {m:,} rows"
+        m, n = problem.A.shape
         if self._chains is None:
-            require_memory(_LEAST_VECTORS * (m + n), task)
+            require_memory(_LEAST_VECTORS * (m + n), _task(problem))
         cholmod()  # Loads its BLAS, so that its threads are held too.
         run = Run(self._settings, began)
-        threads = threads_for(m + n, self._settings.threads)
-        with (
-            self._lock,
-            within_memory(task),
-            threads,
-            np.errstate(all="ignore"),
-            run.log.heartbeat(),
-        ):
+        threads = threads_for(m + n, self._settings.threads, _task(problem))
+        with threads, np.errstate(all="ignore"), run.log.heartbeat():
             start = starting_point(self._last if warm_start is None else warm_start, n, m)
-            outer, chain = self._current_chains(run)
+            original = self._original(problem)
+            run.log.problem(original)
+            try:
+                with run.meter.binding():
+                    outer, chain = self._current_chains(original)
+            except OutOfTimeError as error:
+                return _unchecked(run, original, start, f"{error} in the test of convexity")
             if not again:
                 chain.release()
             self._direct.reset()
             ending = solve_restated(Attempts(run, self._direct), outer, chain, start)
-            self._violation = ending.violation
-            result = result_of(run, ending, outer.original)
+            self.violation = ending.violation
+            result = result_of(run, ending, original)
             if ending.certificate is None:
                 self._last = (result.x.copy(), result.y.copy())
             return result
 
-    def _current_chains(self, run: Run) -> tuple[Transforms, Chain]:
+    def _original(self, problem: ConicProgram) -> Original:
+        last = self._chains[0].original if self._chains else None
+        return last if last and last.problem is problem else Original(problem, last)
+
+    def _current_chains(self, original: Original) -> tuple[Transforms, Chain]:
         outer, chain = self._chains or (None, None)
-        if outer and chain and outer.original.problem is self._problem:
-            run.log.problem(outer.original)
+        if outer and chain and outer.original is original:
             return outer, chain
-        original = Original(self._problem, outer.original if outer else None)
-        run.log.problem(original)
         # A caller's preconditioner is for the caller's variables, so none may be removed.
         options = Options(far_bounds=True, presolve=not callable(self._settings.preconditioner))
         outer = Transforms(RESTATEMENTS, original, options, outer)
         alike = chain and chain.original.form is outer.judged.form
         self._chains = outer, Chain(outer.judged, options, chain if alike else None)
         return self._chains
+
+
+def _unchecked(run: Run, original: Original, start: Start, reason: str) -> Result:
+    """The start, however small its error: unless P is convex, a stationary point proves nothing."""
+    m, n = original.A.shape
+    point = original.assess(*(start or (np.zeros(n), np.zeros(m))))
+    run.timings["setup"] = time.perf_counter() - run.began
+    return result_of(run, Ending(Status.TIME_LIMIT, reason, point))

@@ -1,14 +1,18 @@
 """Refuses an objective that is not convex, since a stationary point of it proves nothing."""
 
 import warnings
+from contextlib import suppress
+from weakref import WeakSet
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.cg import cg
+from sparsessn.linalg.deadline import deadline
 from sparsessn.linalg.eigensolvers import survey
 from sparsessn.linalg.factors.analyses import is_positive_definite
+from sparsessn.linalg.factors.base import TooLargeError
 from sparsessn.linalg.fill import separator_size
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, LinearMap
 from sparsessn.linalg.types import Array
@@ -23,6 +27,9 @@ _NORM_MARGIN = 1.02
 # A Cholesky test may cost as much as this many products with P; otherwise CG is the test.
 _STEPS = 300
 
+# A solve that starts again in other units has the same P, and does not repeat the test.
+_passed: WeakSet[LinearMap] = WeakSet()
+
 
 class NotConvexError(InputError):
     """P has a negative eigenvalue that rounding does not explain."""
@@ -31,8 +38,15 @@ class NotConvexError(InputError):
 def require_convex(P: LinearMap, maximize: bool) -> None:
     """Raise `InputError` if P is found to have a negative eigenvalue beyond rounding.
 
-    Warn of one that is small only beside the largest, and not in each variable's own units.
+    Warn of one that is small only beside the largest, and not in each variable's own units. Raise
+    `OutOfTimeError` if the deadline cuts the test short.
     """
+    if P not in _passed:
+        _test(P, maximize)
+        _passed.add(P)
+
+
+def _test(P: LinearMap, maximize: bool) -> None:
     diagonal, top = P.diagonal, largest(P.diagonal)
     units = np.maximum(diagonal, 1e-10 * top or 1e-100)
     if not (diagonal < -1e-14 * top).any() and _definite(P, units, _ROUNDING):
@@ -48,9 +62,14 @@ def require_convex(P: LinearMap, maximize: bool) -> None:
     )
 
 
+def _product(P: LinearMap, v: Array) -> Array:
+    deadline().check_time()
+    return P.dot(v)
+
+
 def _norm(P: LinearMap, top: float) -> float:
     """The 2-norm, from below. `top` is the largest diagonal entry, and keeps squares in range."""
-    return top * survey(lambda v: P.dot(v) / top, P.shape[0]).radius
+    return top * survey(lambda v: _product(P, v) / top, P.shape[0]).radius
 
 
 def _definite(P: LinearMap, units: Array, share: float) -> bool:
@@ -66,8 +85,9 @@ def _definite(P: LinearMap, units: Array, share: float) -> bool:
             return True
         affordable = (10 * _STEPS * P.nnz) ** (1 / 3)
         if P.shape[0] <= affordable or separator_size(matrix, affordable) <= affordable:
-            return is_positive_definite(matrix + share * sp.eye_array(P.shape[0]))
+            with suppress(TooLargeError):
+                return is_positive_definite(matrix + share * sp.eye_array(P.shape[0]))
     # From a random start, CG cannot converge on an indefinite matrix without noticing.
     start = np.random.default_rng(0).normal(size=P.shape[0])
-    result = cg(lambda v: scale * P.dot(scale * v) + share * v, start, None, 1e-3, _STEPS)
+    result = cg(lambda v: scale * _product(P, scale * v) + share * v, start, None, 1e-3, _STEPS)
     return result.negative_curvature is None

@@ -22,6 +22,8 @@ from sparsessn.model.validation import (
     whole_number,
 )
 
+_ARRAYS = "q", "b", "A", "P"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicProgram:
@@ -91,7 +93,9 @@ class ConicProgram:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _updated(self, q: Any, b: Any, A: Any, P: Any) -> "ConicProgram":
+    def _updated(
+        self, q: Any = None, b: Any = None, A: Any = None, P: Any = None
+    ) -> "ConicProgram":
         """A copy with new data, in which the matrices that stay are the same objects."""
         (m, n), changes = self.A.shape, {}
         if q is not None:
@@ -104,13 +108,38 @@ class ConicProgram:
             _require_transpose(changes["A"])
         if P is not None:
             changes["P"] = symmetric_matrix("P", P, n)
+        return self._with(changes)
+
+    def _with(self, checked: dict[str, Any]) -> "ConicProgram":
         updated = copy.copy(self)
-        vars(updated).update(changes)
+        vars(updated).update(checked)
         return updated
+
+    def _copies(self, names: Iterable[str] = _ARRAYS) -> dict[str, Any]:
+        """The named data, out of reach of edits in place. An operator cannot be copied."""
+        data = {name: getattr(self, name) for name in names}
+        return {name: v.copy() if _has_entries(v) else v for name, v in data.items()}
+
+    def _edited_since(self, copies: dict[str, Any]) -> list[str]:
+        """The names of the data that no longer equal their copies."""
+        return [name for name, old in copies.items() if not _same(getattr(self, name), old)]
 
     def __repr__(self) -> str:
         kind = "linear" if self.P is None else "quadratic"
         return f"ConicProgram({len(self.q)} variables, {len(self.b)} rows, {kind} objective)"
+
+
+def _has_entries(data: Any) -> bool:
+    return isinstance(data, np.ndarray) or sp.issparse(data)
+
+
+def _same(one: Any, other: Any) -> bool:
+    if sp.issparse(one):
+        parts = "data", "indices", "indptr"
+        return one.shape == other.shape and all(
+            _same(getattr(one, part), getattr(other, part)) for part in parts
+        )
+    return one is other or (one.shape == other.shape and bool((one == other).all()))
 
 
 def cone_tuple(name: str, cones: Any) -> tuple[Cone, ...]:

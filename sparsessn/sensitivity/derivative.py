@@ -10,7 +10,6 @@ the adjoint. Agrawal, Barratt, Boyd, Busseti and Moursi, "Differentiating throug
 do the like on the homogeneous embedding.
 """
 
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +20,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.deadline import Deadline
 from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.forking import Turn
+from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
@@ -38,6 +40,7 @@ from sparsessn.transforms.standard_cones import StandardCones
 
 # Beyond this KKT error a point is too far from the solution for Newton steps to polish it.
 _ROUGHEST = 1e-4
+_TASK = "the derivative"
 _KINK = "a constraint is on the point of becoming active or inactive"
 _NOT_UNIQUE = "the Newton system is singular, so x or y may not be unique"
 
@@ -50,6 +53,7 @@ class Derivative:
     Parameters
     ----------
     problem : ConicProgram
+        It is copied, so later edits to its arrays have no effect.
     result : Result
         Its solution, with a KKT error of at most 1e-4.
     linear_solver : {"auto", "direct", "iterative"}
@@ -83,8 +87,9 @@ class Derivative:
             raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
         if not len(problem.q):
             raise InputError("problem has no variables")
-        settings = Settings(linear_solver=linear_solver)
-        self._original, self._lock = Original(problem), threading.Lock()
+        self._settings, self._turn = Settings(linear_solver=linear_solver), Turn()
+        with within_memory(_TASK):
+            self._original = Original(problem._with(problem._copies()))
         if linear_solver == "direct" and any(
             isinstance(M, LinearOperator) for M in (problem.A, problem.P)
         ):
@@ -93,7 +98,8 @@ class Derivative:
         with self._working():
             x, y = _solution(self._original, result)
             self._chain = chain = Chain(self._original, Options(presolve=False))
-            self._sensitivity = found = Sensitivity(chain.scaled, settings, *chain.forward(x, y))
+            self._start = chain.forward(x, y)
+            self._sensitivity = found = Sensitivity(chain.scaled, self._settings, *self._start)
             self._x, self._y = chain.backward(found.x, found.y)
             causes = [_KINK] * found.on_kink() + [_NOT_UNIQUE] * found.singular
         if causes:
@@ -149,6 +155,8 @@ class Derivative:
 
     def _response(self, u: Array, v: Array) -> tuple[Array, Array]:
         with self._working():
+            if self._turn.was_abandoned():
+                self._sensitivity = Sensitivity(self._chain.scaled, self._settings, *self._start)
             dx, dy, exact = self._sensitivity.response(self._scaled_data(u, v))
         if not exact:
             message = "the solution has no derivative in this direction; this is a regularised one"
@@ -164,8 +172,8 @@ class Derivative:
     @contextmanager
     def _working(self) -> Iterator[None]:
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        size = sum(self._original.A.shape)
-        with self._lock, threads_for(size), np.errstate(all="ignore"):
+        threads = threads_for(sum(self._original.A.shape), task=_TASK)
+        with self._turn, threads, Deadline().binding(), np.errstate(all="ignore"):
             yield
 
 
