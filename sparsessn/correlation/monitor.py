@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsessn.correlation.result import RepairIteration, RepairResult
 from sparsessn.errors import InputError
+from sparsessn.linalg.deadline import Deadline
 from sparsessn.linalg.threads import giving_way, threads_for
 from sparsessn.model.status import Status
 from sparsessn.model.validation import positive_number, seconds_allowed, whole_number
@@ -95,6 +96,7 @@ class Monitor:
         self._history: list[RepairIteration] = []
         self._iterations_left = self._max_iter
         self._began = time.perf_counter()
+        self.deadline = Deadline(self._began, self._time_limit)
         self._interruption: Ending | None = None
 
     @contextmanager
@@ -114,7 +116,7 @@ class Monitor:
         try:
             if ours:
                 signal.signal(signal.SIGINT, defer)
-            with threads_for(2 * order, self._threads), np.errstate(under="ignore"):
+            with threads_for(2 * order, self._threads, "the repair"), np.errstate(under="ignore"):
                 yield
         finally:
             if ours:

@@ -1,5 +1,6 @@
 """The nearest correlation matrix: the entry point, which checks, dispatches and reports."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sparsessn.correlation.monitor import Callback, Ending, Monitor, Repair
 from sparsessn.correlation.result import RepairResult
 from sparsessn.correlation.sparse import repair_sparse
 from sparsessn.errors import InputError
+from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.model.status import Status
 from sparsessn.model.validation import one_of, truth_value, whole_number
@@ -102,7 +104,8 @@ def nearest_correlation(
     """
     monitor = Monitor(tol, max_iter, time_limit, callback, threads)
     choices = Choices(one_of("method", method, METHODS), truth_value("accelerate", accelerate))
-    given = square_matrix("G", G)
+    with within_memory("the repair"):
+        given = square_matrix("G", G)
     with monitor.running(given.values.shape[0]):
         refuse_unknown(given, missing)
         if factors is not None:
@@ -164,5 +167,5 @@ def _repair(
 ) -> Repair:
     if sp.issparse(problem.G):
         return repair_sparse(problem, choices, start, monitor)
-    repair = repair_dense(problem, choices, start, monitor)
-    return repair if rank is None else limit_rank(problem, rank, repair, monitor)
+    unlimited = partial(repair_dense, problem, choices, start, monitor)
+    return unlimited() if rank is None else limit_rank(problem, rank, unlimited, monitor)

@@ -11,14 +11,15 @@ where P removes from each row its part along that row of B. Bounds enter as an a
 Lagrangian, which adds σ(X + Λ/σ − clip(X + Λ/σ)) to E.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import inv
+from scipy.linalg import inv, qr
 
 from sparsessn.correlation.dual.formulation import congruence
 from sparsessn.correlation.inputs.problem import Problem, from_factor, rounding
-from sparsessn.correlation.monitor import Ending, Monitor, Repair, Stop
+from sparsessn.correlation.monitor import SOLVED, Ending, Monitor, Repair, Stop
 from sparsessn.linalg.blas import gram, multiply, row_products
 from sparsessn.linalg.cg import cg
 from sparsessn.linalg.eigensolvers import private_random
@@ -36,6 +37,10 @@ _SUFFICIENT = 1e-4
 _INNER_TOLERANCE = 0.1
 # The penalty starts above the largest weight, and grows while the violation falls too slowly.
 _PENALTY, _GROWTH, _LARGEST_PENALTY, _ENOUGH_FALL = 10.0, 5.0, 1e8, 0.25
+# Operations in an eigendecomposition, for each cube of the order.
+_PER_CUBE = 0.1
+# Rough eigenvectors take this many products with a block that is this much wider than the rank.
+_POWER_STEPS, _SPARE = 3, 10
 
 
 class _Point(NamedTuple):
@@ -51,21 +56,51 @@ class _Point(NamedTuple):
         return float(np.hypot(norm(self.gradient.ravel("K")), self.violation))
 
 
-def limit_rank(problem: Problem, rank: int, convex: Repair, monitor: Monitor) -> Repair:
-    """From the answer with no limit on the rank, to one of at most this rank."""
-    spectrum = Spectrum.of(convex.matrix.copy())
+def limit_rank(
+    problem: Problem, rank: int, unlimited: Callable[[], Repair], monitor: Monitor
+) -> Repair:
+    """An answer of at most this rank. `unlimited` finds the one with no limit, given the time."""
+    if not _decomposable(problem.order, monitor):
+        start = _truncated(_leading(problem.G, rank, monitor), rank)
+        return _descended(problem, [start], SOLVED, monitor)
+    convex = unlimited()
+    spectrum = _leading(convex.matrix, rank + 1, monitor)
     if spectrum.values[-rank - 1] <= rounding(problem.order):
         return convex
-    starts = [_truncated(spectrum, rank), _truncated(Spectrum.of(problem.G.copy()), rank)]
+    starts = [_truncated(spectrum, rank), _truncated(_leading(problem.G, rank, monitor), rank)]
+    repair = _descended(problem, starts, convex.ending, monitor)
+    return repair._replace(multipliers=convex.multipliers)
+
+
+def _descended(problem: Problem, starts: list[Array], so_far: Ending, monitor: Monitor) -> Repair:
+    """From the best of the starts. No step is taken if the work `so_far` has ended unsolved."""
     method = _FactorNewton(problem, starts, monitor)
-    point, ending = monitor.run(method, monitor.tol, steps=np.inf if _solved(convex.ending) else 0)
-    if not _solved(convex.ending):
-        ending = convex.ending
+    point, ending = monitor.run(method, monitor.tol, steps=np.inf if _solved(so_far) else 0)
+    if not _solved(so_far):
+        ending = so_far
     elif _solved(ending):
+        rank = starts[0].shape[1]
         ending = Ending(Status.SOLVED, f"this is a local answer of rank at most {rank}")
     if point is None:
         return Repair(from_factor(starts[0]), ending)
-    return Repair(from_factor(point.factor), ending, point.error, convex.multipliers)
+    return Repair(from_factor(point.factor), ending, point.error)
+
+
+def _decomposable(order: int, monitor: Monitor) -> bool:
+    return monitor.deadline.has_time_for(_PER_CUBE * order**3)
+
+
+def _leading(matrix: Array, count: int, monitor: Monitor) -> Spectrum:
+    """At least this many leading eigenpairs. Rough ones, if there is no time for the spectrum."""
+    order = len(matrix)
+    if _decomposable(order, monitor) or 2 * (count + _SPARE) > order:
+        return Spectrum.of(matrix.copy())
+    image = private_random("rank").standard_normal((order, count + _SPARE))
+    for _ in range(_POWER_STEPS):
+        basis = qr(image, mode="economic", overwrite_a=True, check_finite=False)[0]
+        image = multiply(matrix, basis)
+    values, rotation = Spectrum.of(multiply(basis.T, image))
+    return Spectrum(values, multiply(basis, rotation))
 
 
 def _solved(ending: Ending) -> bool:
@@ -108,6 +143,7 @@ class _FactorNewton:
         slope, length = float(np.vdot(point.gradient, direction)), 1.0
         noise = _EPSILON * (len(point.X) * point.value + np.abs(point.E).sum())
         for _ in range(_HALVINGS):
+            self._monitor.check()
             trial = self._evaluate(_unit_rows(point.factor + length * direction))
             change = trial.value - point.value
             if change <= _SUFFICIENT * length * slope - noise or (
