@@ -1,7 +1,7 @@
 """Convert a problem from one file format to another.
 
-Reads CBF, SDPA, MPS, QPS, LP, MATLAB and .npz, gzipped or not. Writes what the extension of OUT
-names: .npz (which loses nothing), .cbf or .dat-s, and then .gz if wanted.
+Reads CBF, SDPA, MPS, QPS, LP, MATLAB and .npz, compressed or not. Writes what the extension of OUT
+names: .npz (which loses nothing), .cbf or .dat-s, and then .gz, .bz2 or .xz if wanted.
 """
 
 import argparse

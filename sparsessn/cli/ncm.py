@@ -1,6 +1,6 @@
 """Repair a correlation or covariance matrix from a file.
 
-Reads CSV and other text, xlsx, Parquet, .npy, .npz, .mat and Matrix Market, gzipped or not. The
+Reads CSV and other text, xlsx, Parquet, .npy, .npz, .mat and Matrix Market, compressed or not. The
 matrix may be whole, a triangle, a list of pairs, or a table from R, Stata, SAS or SPSS. Progress
 goes to stderr and the summary to stdout. The answer is saved only with --output.
 """

@@ -1,6 +1,6 @@
 """Solve a conic or quadratic program from a file.
 
-Reads CBF, SDPA, MPS, QPS, LP, MATLAB (SeDuMi or QP) and .npz, gzipped or not. The iteration log
+Reads CBF, SDPA, MPS, QPS, LP, MATLAB (SeDuMi or QP) and .npz, compressed or not. The iteration log
 goes to stderr and the summary to stdout.
 """
 

@@ -52,7 +52,7 @@ _OPENINGS: dict[str, Reader] = {
 
 
 def read(path: PathLike) -> ConicProgram:
-    r"""Read a problem from a CBF, SDPA, MPS, QPS, LP, MATLAB or .npz file, gzipped or not.
+    r"""Read a problem from a CBF, SDPA, MPS, QPS, LP, MATLAB or .npz file, compressed or not.
 
     Parameters
     ----------
@@ -101,7 +101,7 @@ def write(problem: ConicProgram, path: PathLike) -> None:
     ----------
     problem : ConicProgram
     path : str or Path
-        Ends in .npz (which loses nothing), .cbf or .dat-s (SDPA), and then .gz if wanted.
+        Ends in .npz (which loses nothing), .cbf or .dat-s (SDPA), then perhaps .gz, .bz2 or .xz.
 
     Raises
     ------

@@ -1,6 +1,5 @@
 """The one way out for files: each is written whole or not at all."""
 
-import gzip
 import io
 import os
 import shutil
@@ -11,29 +10,29 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sparsessn.errors import InputError
+from sparsessn.io.compression import named_by
 from sparsessn.io.source import STANDARD_STREAM, PathLike, path_text
-
-# zlib's own default: level 9 takes several times as long on tables of numbers, for 1% less.
-_GZIP_LEVEL = 6
 
 
 @contextmanager
 def write_whole(path: PathLike) -> Iterator[BinaryIO]:
     """Give a seekable binary file that replaces `path` once the block ends without an error.
 
-    A name that ends in `.gz` is gzipped, and `-` is standard output.
+    A name that ends in `.gz`, `.bz2` or `.xz` is compressed, and `-` is standard output.
     """
     name = path_text(path)
     check_writable(name)
-    compress = name.lower().endswith(".gz")
-    if not compress and not _is_stream(name):
+    compression = named_by(name)
+    if not compression and not _is_stream(name):
         with _replacing(name) as file:
             yield file
         return
     buffer = io.BytesIO()
     yield buffer
     data = buffer.getvalue()
-    _deliver(name, gzip.compress(data, _GZIP_LEVEL, mtime=0) if compress else data)
+    if compression:
+        data = compression.module(name).compress(data, **compression.options)
+    _deliver(name, data)
 
 
 def check_writable(path: PathLike) -> None:

@@ -1,7 +1,6 @@
-"""The one way in for files: a path or standard input, gzipped or not, in any usual encoding."""
+"""The one way in for files: a path or standard input, compressed or not, in any encoding."""
 
 import codecs
-import gzip
 import io
 import os
 import sys
@@ -13,6 +12,7 @@ from pathlib import PurePath
 from typing import BinaryIO, TypeAlias
 
 from sparsessn.errors import InputError
+from sparsessn.io.compression import found_in, named_by
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -22,7 +22,6 @@ STANDARD_STREAM = "-"
 MAX_STREAM_BYTES = 2**30
 CHUNK_BYTES = 2**22
 
-_GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,7 +45,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        """The lower-case extension, not counting `.gz`; empty if there is none."""
+        """The lower-case extension, not counting `.gz`, `.bz2` or `.xz`; empty if there is none."""
         return format_suffix(self.name)
 
     def error(self, cause: str, line: int | None = None) -> InputError:
@@ -99,7 +98,7 @@ class Source:
 
 
 def load(path: PathLike) -> Source:
-    """Read a whole file, or standard input for `-`, and gunzip it if its first bytes say so."""
+    """Read a whole file, or standard input for `-`, and unpack it if its first bytes say so."""
     name = path_text(path)
     try:
         if name == STANDARD_STREAM:
@@ -108,10 +107,7 @@ def load(path: PathLike) -> Source:
         else:
             with open(name, "rb") as file:
                 data = file.read() if os.path.isfile(name) else _read_stream(file, name)
-        if data.startswith(_GZIP_MAGIC):
-            data = _read_stream(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{name}: the gzip data is cut short or damaged") from None
+        data = _unpacked(data, name)
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from error
     except MemoryError:
@@ -139,7 +135,9 @@ def format_suffix(path: PathLike) -> str:
     >>> format_suffix("Beam.CBF.gz")
     '.cbf'
     """
-    return PurePath(path_text(path).lower().removesuffix(".gz")).suffix
+    name = path_text(path).lower()
+    compression = named_by(name)
+    return PurePath(name.removesuffix(compression.suffix) if compression else name).suffix
 
 
 def quoted(text: str) -> str:
@@ -156,6 +154,16 @@ def several(names: Sequence[str]) -> str:
     "'x' (and 2 more)"
     """
     return quoted(names[0]) + (f" (and {len(names) - 1} more)" if len(names) > 1 else "")
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    if not (compression := found_in(data)):
+        return data
+    module = compression.module(name)
+    try:
+        return _read_stream(module.open(io.BytesIO(data)), name)
+    except (EOFError, OSError, getattr(module, "LZMAError", zlib.error)):
+        raise InputError(f"{name}: the {compression.name} data is cut short or damaged") from None
 
 
 def _read_stream(stream: io.BufferedIOBase | BinaryIO, name: str) -> bytes:

@@ -1,8 +1,10 @@
 """What holds for every reader: files as people save them, cut short, or damaged at random."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import random
 import re
 import sys
@@ -37,6 +39,8 @@ SPELLINGS = {
     "trailing blanks": lambda text: text.replace("\n", " \t\n\n").encode(),
     "fortran": lambda text: text.replace("e+0", "D+0").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
 }
 WORDS = [b"-1", b"0", b"99", b"1e308", b"1e999", b"nan", b"9" * 30, b"\n", b" ", b"\xff", b""]
 
@@ -75,6 +79,17 @@ def test_what_is_not_a_problem_file(tmp_path):
     for path, cause in [(tmp_path / "b", "No such file"), (tmp_path, "directory"), (3, "path")]:
         with pytest.raises(InputError, match=cause):
             read(path)
+
+
+@pytest.mark.parametrize(("suffix", "module"), [(".gz", gzip), (".bz2", bz2), (".xz", lzma)])
+def test_compressed_files_are_written_and_a_cut_is_noticed(tmp_path, suffix, module):
+    problem, path = read(SAMPLES / "blocks.dat-s"), tmp_path / f"a.npz{suffix}"
+    write(problem, path)
+    data = path.read_bytes()
+    assert module.decompress(data).startswith(b"PK")
+    assert_same(read(path), problem)
+    for damaged in data[:-20], data[:30] + bytes(20) + data[50:]:
+        assert "cut short or damaged" in refusal(tmp_path, path.name, damaged)
 
 
 def test_expansion_of_gzip_is_limited(tmp_path, monkeypatch):

@@ -22,8 +22,6 @@ _BINARY = (
     (rb"%PDF-", "a PDF document", _CSV),
     (rb"\{\\rtf", "an RTF document", _CSV),
     (rb"\x89PNG|\xff\xd8\xff", "a picture", _CSV),
-    (rb"BZh[1-9]1AY", "compressed with bzip2", _UNPACK),
-    (rb"\xfd7zXZ\0", "compressed with xz", _UNPACK),
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", _UNPACK),
     (rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]", "a 7z, RAR or tar archive", _UNPACK),
 )

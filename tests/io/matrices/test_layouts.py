@@ -1,4 +1,3 @@
-import bz2
 import csv
 import io
 import pickle
@@ -159,7 +158,7 @@ def written(method):
         (written(FRAME.to_stata), "Stata data set"),
         (written(FRAME.to_feather), "Feather"),
         (pickle.dumps(FRAME), "pickle"),
-        (bz2.compress(b"1"), "bzip2"),
+        (b"\x28\xb5\x2f\xfd\0", "Zstandard"),
         (zipped("mimetype", "application/vnd.oasis.opendocument.spreadsheet"), r"\.ods"),
         (zipped("m.csv"), "zip archive"),
         (FRAME.to_parquet()[:-9], "cut short"),
