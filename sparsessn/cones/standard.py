@@ -57,6 +57,14 @@ class StandardForm:
         form.weights = np.broadcast_to(1.0, product.size)
         return form
 
+    def untransformed(self, rows: Indices, product: Product) -> "StandardForm":
+        """The form of these standard rows, which make `product`, put back in the caller's order."""
+        form, callers = self.of_product(product), self.order[rows]
+        ranked = np.sort(callers)
+        form.order, form.heads = (np.searchsorted(ranked, v) for v in (callers, self.heads))
+        form.head_dims = self.head_dims
+        return form
+
     def slack(self, s: Array) -> Array:
         """Ts."""
         return self._rotated(s)[self.order] * self.weights

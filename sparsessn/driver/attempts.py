@@ -1,7 +1,8 @@
 """The solves that one answer may take.
 
 Most problems take one. One with an unbalanced cone goes on in new units once a point shows them.
-A ray needs a feasible point to go with it. Huge bounds are left out, and put back if they matter.
+A ray needs a feasible point to go with it. Huge bounds and costs are left out, and put back if
+they matter.
 """
 
 from typing import NamedTuple
@@ -20,9 +21,10 @@ from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.workspace import Workspace
-from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.chain import Chain
-from sparsessn.transforms.units import Units, units_from_point
+from sparsessn.transforms.far_bounds import FarBounds
+from sparsessn.transforms.far_costs import FarCosts
+from sparsessn.transforms.units import Units
 
 # Each solve that fails still gets a few digits nearer to the size of the solution.
 _MOST_RESTARTS = 3
@@ -42,24 +44,31 @@ class Attempts(NamedTuple):
     confirm: Confirm | None = None
 
     def solve(self, chain: Chain, start: Start) -> Ending:
-        """The ending without the far bounds if it respects them, and otherwise one with them."""
+        """The ending without the far data if it holds with them, and otherwise one with them."""
         ending, original = self._with_feasibility(chain, start), chain.original
         if chain.judged is original:
             return ending
-        if ending.status is Status.UNBOUNDED and ending.certificate is not None:
-            stands = original.unbounded_ray(ending.certificate, self.run.settings.tol) is not None
-        elif ending.status is Status.SOLVED:
-            stands = not _beyond_far_bounds(chain, ending.best)
-        else:
-            stands = ending.status is not Status.STALLED
-        if stands:
-            return ending._replace(best=original.assess(ending.best.x, ending.best.y))
-        bounded = Chain(original, chain.options._replace(far_bounds=False))
+        best = original.assess(*chain[FarCosts].restored(ending.best.x, ending.best.y))
+        if self._stands(chain, ending, best):
+            return ending._replace(best=best)
+        bounded = Chain(original, chain.options._replace(on_trial=False))
         again = self._with_feasibility(bounded, start)
         if again.status is Status.STALLED and ending.status is Status.UNBOUNDED:
             cause = ", and only the huge entries of b keep the problem bounded"
             return again._replace(reason=again.reason + cause)
         return again
+
+    def _stands(self, chain: Chain, ending: Ending, best: Assessment) -> bool:
+        """Whether an ending holds for the whole problem too, in which `best` is its point."""
+        original, found, tol = chain.original, ending.certificate, self.run.settings.tol
+        if found is None:
+            if ending.status is not Status.SOLVED:
+                return ending.status is not Status.STALLED
+            needed = best.y[np.isinf(ending.best.s)] < 0
+            return not (needed.any() or chain[FarBounds].broken_by(best.x))
+        if ending.status is Status.UNBOUNDED:
+            return original.unbounded_ray(found, tol) is not None
+        return chain[FarCosts] not in chain.acting
 
     def _with_feasibility(self, chain: Chain, start: Start) -> Ending:
         """A ray proves unboundedness only if some point is feasible: look for one."""
@@ -67,24 +76,23 @@ class Attempts(NamedTuple):
         if ray.status is not Status.UNBOUNDED:
             return ray
         feasibility = ConicProgram(np.zeros(len(problem.q)), problem.A, problem.b, problem.cones)
-        options = chain.options._replace(far_bounds=False)
+        options = chain.options._replace(on_trial=False)
         found = self._replace(confirm=None)._with_balancing(
             Chain(Original(feasibility), options), None
         )
-        feasible = found.best.residuals.primal <= self.run.settings.tol
-        if feasible and found.status is not Status.INFEASIBLE:
+        if found.status is Status.SOLVED:
             return ray
         return found._replace(best=ray.best)
 
     def _with_balancing(self, chain: Chain, start: Start) -> Ending:
         """An unbalanced cone can stall a method, or put solutions beyond a certificate's reach."""
-        judge = ConicJudge(chain, self.confirm)
+        judge = ConicJudge(chain, self.run.settings.tol, self.confirm)
         endings = [self._once(chain, judge, start, last=False)]
         best = endings[0].best
         while (units := self._remedy(chain, judge, endings[-1])) and len(endings) <= _MOST_RESTARTS:
             self.run.log.note("rebalancing: the point shows that a cone's rows have unlike sizes")
             chain = Chain(chain.original, chain.options._replace(units=units))
-            judge = ConicJudge(chain, self.confirm)
+            judge = ConicJudge(chain, self.run.settings.tol, self.confirm)
             start = (best.x, best.y) if best.strict <= _NEAR else None
             endings.append(self._once(chain, judge, start, last=len(endings) == _MOST_RESTARTS))
             if endings[-1].status is Status.SOLVED or endings[-1].best.strict < best.strict:
@@ -93,7 +101,7 @@ class Attempts(NamedTuple):
         unbalanced = units is not None or len(endings) > 1
         if ending.status is Status.STALLED or (unbalanced and ending.certificate is not None):
             certified = [e for e in endings if e.certificate is not None]
-            if certified and best.strict > _NEARLY_SOLVED:
+            if certified and best.strict >= _NEARLY_SOLVED:
                 return certified[-1]._replace(best=best)
             reason = "a cone is too unbalanced for double precision" if certified else ending.reason
             return self._stalled(chain, judge, reason, best)
@@ -107,13 +115,13 @@ class Attempts(NamedTuple):
         return Ending(Status.STALLED, reason, best, violation=worst)
 
     def _remedy(self, chain: Chain, judge: ConicJudge, ending: Ending) -> Units | None:
-        """On the way to a far solution and a false certificate, the best point is an early one."""
+        """On the way to a far solution, the best point is an early one."""
         if ending.certificate is None and ending.status is not Status.STALLED:
             return None
-        units = _better_units(chain, judge, ending.best.x)
-        if units is None and ending.certificate is not None:
-            return _better_units(chain, judge, self.run.latest.x)
-        return units
+        points = [ending.best.x, self.run.latest.x]
+        if ending.certificate is None:
+            points = points[::-1] if ending.best.strict > _NEAR else points[:1]
+        return next(filter(None, (_better_units(chain, judge, x) for x in points)), None)
 
     def _once(self, chain: Chain, judge: ConicJudge, start: Start, *, last: bool) -> Ending:
         run, (m, n) = self.run, chain.scaled.blocks.A.shape
@@ -122,25 +130,15 @@ class Attempts(NamedTuple):
         run.start(judge, *(chain.forward(*start) if start else (np.zeros(n), np.zeros(m))))
 
         def restartable() -> bool:
-            if _beyond_far_bounds(chain, run.best):
+            if chain[FarBounds].broken_by(run.best.x):
                 return True
             return not last and _better_units(chain, judge, run.best.x) is not None
 
-        relaxed = chain.judged is not chain.original
+        relaxed = chain[FarBounds] in chain.acting
         phases = Phases(run, chain.scaled, work, start is not None, restartable, relaxed)
         # The presolve may leave nothing to solve.
         return run.guarded(lambda: drive(phases) if m or n else None)
 
 
-def _beyond_far_bounds(chain: Chain, point: Assessment) -> bool:
-    if chain.judged is chain.original:
-        return False
-    return bool((chain.original.assess(point.x, point.y).s[np.isinf(point.s)] < 0).any())
-
-
 def _better_units(chain: Chain, judge: ConicJudge, x: Array) -> Units | None:
-    if not (chain.options.presolve and chain.scaled.blocks.explicit):
-        return None
-    return units_from_point(
-        chain.judged, x, judge.constraints.magnitudes(x), chain[Balancing].units
-    )
+    return chain.better_units(x, judge.constraints.magnitudes(x))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sparsessn.driver.central_path import CentralPath
 from sparsessn.driver.cost import Costs
 from sparsessn.driver.phases import Phases, until_converged
 from sparsessn.driver.race import race
@@ -12,6 +13,8 @@ from sparsessn.linalg.factors.base import TooLargeError
 _FEW_CONES = 2
 # Its steps then mostly share one factor, which may cost this many products.
 _SHARED_FACTOR = 500
+# Barrier steps for the sake of one row, once the norms have converged. A polish follows them.
+_FOR_ONE_ROW = 4
 
 
 def drive(phases: Phases) -> None:
@@ -60,7 +63,10 @@ def auto(phases: Phases, costs: Costs) -> None:
     polishing, diverged = not costs.expensive_jacobian(), False
     # The cones have a barrier: the barrier method, until it or a polish on the way converges.
     if cone.interior is not None and not run.converged:
-        diverged = factored.barrier(lambda _: run.converged, state, polishing=polishing).diverging
+        path = CentralPath(
+            factored, until_converged(run, extra_steps=_FOR_ONE_ROW), polishing=polishing
+        )
+        diverged = path.follow(state).diverging
     # The point is lacking, or its active set is clear: Newton steps, while each gains a digit.
     if polishing and factored.worth_polishing():
         factored.polish()
@@ -82,4 +88,4 @@ def _named(phases: Phases, costs: Costs) -> None:
         state = race(phases.using(factoring=False), costs)
         if run.solved or not costs.can_factor():
             return
-    phases.using(factoring=True).barrier(until_converged(run), state)
+    CentralPath(phases.using(factoring=True), until_converged(run)).follow(state)

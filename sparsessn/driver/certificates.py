@@ -23,6 +23,7 @@ from sparsessn.systems.workspace import Workspace
 _SOLVED = 1e-11
 # The barrier leaves Aᵀy at 1e-10 or so, too much for a thin margin. These steps go on to rounding.
 _REFINEMENTS = 25
+_NEITHER = "neither a solution nor a certificate was found"
 
 
 def seek_infeasibility(program: ScaledProgram, work: Workspace) -> Iterates:
@@ -51,7 +52,7 @@ def seek_infeasibility(program: ScaledProgram, work: Workspace) -> Iterates:
 
 
 def seek_ray(program: ScaledProgram, work: Workspace) -> Iterates:
-    """Minimise qᵀx subject to Px = 0 and −Ax ∈ K."""
+    """Minimise qᵀx subject to Px = 0 and −Ax ∈ K, and then refine the best ray."""
     P, A, cone = program.blocks
     extra = 0 if P is None else P.shape[0]
     if P is not None:
@@ -59,8 +60,19 @@ def seek_ray(program: ScaledProgram, work: Workspace) -> Iterates:
         A = as_map(stacked, small=isinstance(A, DenseMap))
         cone = Product(extra + cone.equalities, cone.inequalities, cone.others)
     question = ScaledProgram(Blocks(None, A, cone), program.q, np.zeros(cone.size))
-    for x, y, step, rays, diverging, _ in barrier(question, work):
-        yield Iterate(x, y[extra:], step, rays and (rays[0], rays[1][extra:]), diverging)
-        if largest(program.q + A.rdot(y)) <= _SOLVED:
-            break
-    return "neither a solution nor a certificate was found"
+    best, least = None, 1.0
+    with suppress(ArithmeticError):
+        for x, y, step, rays, diverging, _ in barrier(question, work):
+            yield Iterate(x, y[extra:], step, rays and (rays[0], rays[1][extra:]), diverging)
+            if largest(program.q + A.rdot(y)) <= _SOLVED:
+                return _NEITHER
+            margin, error = -program.q.dot(x), cone.violation(-A.dot(x))
+            if error < least * margin:
+                best, least = x, error / margin
+    if best is not None:
+        # With q = 0 too, the augmented Lagrangian projects x onto the recession cone.
+        homogeneous = question._replace(q=0 * program.q)
+        steps = augmented_lagrangian(homogeneous, work, best / largest(best), question.b)
+        for x, y, step, *_ in islice(steps, _REFINEMENTS):
+            yield Iterate(x, y[extra:], step, (x, 0 * y[extra:]), diverging=True)
+    return _NEITHER

@@ -172,7 +172,7 @@ class Barrier(Contender):
     def _polish(self) -> None:
         """Once when near, and once more if it converges with a row left wanting."""
         run = self._run
-        near = self.errors[-1] <= (run.settings.tol if self._polishes else HANDOVER)
+        near = self.errors[-1] <= run.settings.tol if self._polishes else self.errors[-1] < HANDOVER
         due = near and self._polishes < 2 and run.settings.method == "auto"
         if due and not run.converged_by_row():
             self._polishes += 1

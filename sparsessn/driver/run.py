@@ -81,12 +81,15 @@ class Run:
         self.timings.setdefault("setup", time.perf_counter() - self.began)
         self.judge, self._reduced_accuracy = judge, _REDUCED_ACCURACY
         self._worst_row: float | None = None
-        self.best_iterate = Iterate(x, y, 0.0)
+        self._falling = False
+        self.best_iterate = self.latest_iterate = Iterate(x, y, 0.0)
         self.best = self.latest = self.judge.assess(x, y)
 
     @property
     def converged(self) -> bool:
-        return self.best.strict <= self.settings.tol
+        """Where only rounding is left of the KKT error, that must also have stopped falling."""
+        tol = self.settings.tol
+        return self.best.strict <= tol and not (self._falling and self.best.residuals.error > tol)
 
     def converged_by_row(self, row_tol: float | None = None) -> bool:
         """Whether it has converged, and no row's error is hidden by a larger row.
@@ -147,7 +150,7 @@ class Run:
         if self.solved and stop.certificate is None:
             stop = StopError(Status.SOLVED, f"the KKT error is at most {self.settings.tol:g}")
             if self.best.residuals.error > self.settings.tol:
-                stop.reason += ", apart from the rounding of multipliers that cancel"
+                stop.reason += ", apart from the rounding of terms that cancel"
         return Ending(stop.status, stop.reason, self.best, stop.certificate)
 
     def _check_limits(self) -> None:
@@ -157,6 +160,8 @@ class Run:
 
     def _record(self, name: str, iterate: Iterate) -> float:
         point = self.latest = self.judge.assess(iterate.x, iterate.y)
+        self.latest_iterate = iterate
+        self._falling = point.residuals.error < self.best.residuals.error / 2
         if self._rank(point) <= self._rank(self.best) and math.isfinite(point.strict):
             self.best, self.best_iterate, self._worst_row = point, iterate, None
         self._announce(name, point, float(iterate.step))
@@ -180,8 +185,14 @@ class Run:
         if stop:
             raise StopError(Status.INTERRUPTED, "stopped by the callback")
 
-    def _rank(self, point: Assessment) -> tuple[bool, float]:
-        return not self._acceptable(point), max(point.strict, EXACT)
+    def _rank(self, point: Assessment) -> tuple[float, ...]:
+        tol, strict = self.settings.tol, max(point.strict, EXACT)
+        return (
+            not self._acceptable(point),
+            max(strict, tol),
+            max(point.residuals.error, tol),
+            strict,
+        )
 
 
 _CERTIFIED = {

@@ -231,7 +231,7 @@ class _Session:
         if outer and chain and outer.original is original:
             return outer, chain
         # A caller's preconditioner is for the caller's variables, so none may be removed.
-        options = Options(far_bounds=True, presolve=not callable(self._settings.preconditioner))
+        options = Options(on_trial=True, presolve=not callable(self._settings.preconditioner))
         outer = Transforms(RESTATEMENTS, original, options, outer)
         alike = chain and chain.original.form is outer.judged.form
         self._chains = outer, Chain(outer.judged, options, chain if alike else None)

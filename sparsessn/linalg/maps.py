@@ -81,6 +81,10 @@ class ExplicitMap(LinearMap):
         return int(M.sparse.nnz + np.count_nonzero(M.dense))
 
     @abstractmethod
+    def mapped(self, function: Apply) -> "ExplicitMap":
+        """`function` of each entry. It must take 0 to 0."""
+
+    @abstractmethod
     def tocsr(self) -> Sparse:
         """All the entries, in canonical form. The caller must not change them."""
 
@@ -105,6 +109,9 @@ class DenseMap(ExplicitMap):
     def select(self, rows: Indices | None, columns: Indices | None = None) -> "DenseMap":
         array = self.array if rows is None else self.array[rows]
         return DenseMap(array if columns is None else array[:, columns])
+
+    def mapped(self, function: Apply) -> "DenseMap":
+        return DenseMap(function(self.array))
 
     def powers(self, squarings: int) -> tuple["DenseMap", int]:
         return DenseMap(_squared(self.array, squarings)), 2**squarings
@@ -189,6 +196,9 @@ class SparseMap(ExplicitMap):
         if columns is not None:
             sparse, dense = sparse[:, columns], dense.take(columns, axis=1)
         return SparseMap(sparse, dense_rows, dense)
+
+    def mapped(self, function: Apply) -> "SparseMap":
+        return self._with_entries(function(self.sparse.data), function(self.dense))
 
     def powers(self, squarings: int) -> tuple["SparseMap", int]:
         entries = _squared(self.sparse.data, squarings), _squared(self.dense, squarings)

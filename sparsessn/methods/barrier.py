@@ -7,15 +7,18 @@ programming". `homogeneous.py` holds the equations.
 
 import numpy as np
 
-from sparsessn.linalg.types import Array
-from sparsessn.methods.homogeneous import Direction, Linearisation, State
-from sparsessn.methods.iterate import Iterate, Iterates
+from sparsessn.linalg.vectors import norm
+from sparsessn.methods.consistency import consistent_sides
+from sparsessn.methods.homogeneous import Direction, Linearisation, OutsideError, State
+from sparsessn.methods.iterate import Iterate, Iterates, stagnant
+from sparsessn.methods.starts import Widening, cold_start
 from sparsessn.model.scaled import ScaledProgram
 from sparsessn.systems.workspace import Workspace
 
 # The share of the way to the boundary that a step goes.
 _BOUNDARY = 0.99
-# A step shorter than this gives way to one that mostly centres, and aims at this share of μ.
+# The corrector of a nonsymmetric cone holds only near the path. There a step shorter than this
+# gives way to one that mostly centres, and aims at this share of μ.
 _BLOCKED, _RECENTRING = 0.1, 0.8
 # A short predictor asks for no more centring than this. The correctors do the rest.
 _MOST_CENTRING = 0.3
@@ -23,52 +26,83 @@ _MOST_CENTRING = 0.3
 # what the step lacks of 1.
 _SOLVES, _GAIN = 4, 0.8
 # The method stops when this many steps together fail to halve μ.
-_PATIENCE = 15
+_PATIENCE = 30
+# Or when μ has fallen by this factor only because rounding errors shrink the whole state.
+_COLLAPSE = 1e4
 # A slack and its multiplier are undecided while they differ by less than this multiple of √μ.
 _UNDECIDED = 3.0
 
 
-def centred_start(program: ScaledProgram, z: Array | None = None, mu: float = 1.0) -> State:
-    """The state at z = (x, λ), or else at z = 0.
+def barrier(
+    program: ScaledProgram, work: Workspace, state: State | None = None, leeway: float = 0.0
+) -> Iterates:
+    """Follow the central path from a state, or else from a cold start.
 
-    It has y − s = λ, and is centred: exactly, on symmetric cones. μ = 1 suits scaled data.
+    Dependent equalities that disagree may be moved by `leeway` times their size.
     """
-    interior, n, first = program.cone.interior, len(program.q), program.cone.equalities
+    interior, state = program.cone.interior, state or cold_start(program)
     assert interior is not None
-    if z is None:
-        z, s = np.zeros(n + first), interior.centre()
-        y = s
-    else:
-        s, y = interior.centred(z[n + first :], mu)
-    x, y = z[:n], np.concatenate((z[n : n + first], y))
-    return State(x, y, s, tau=1.0, kappa=mu)
-
-
-def barrier(program: ScaledProgram, work: Workspace, state: State | None = None) -> Iterates:
-    """Follow the central path from a state, or else from a cold start."""
-    interior, state = program.cone.interior, state or centred_start(program)
-    assert interior is not None
-    path: list[float] = []
-    descent = program.unopposed_descent()
-    while len(path) <= _PATIENCE or path[-1] < path[-1 - _PATIENCE] / 2:
-        equations = Linearisation(program, interior, work, state)
-        path.append(equations.mu)
+    widening, descent = Widening(program), program.unopposed_descent()
+    before, progress = state, _Progress()
+    while not (reason := progress.ended()):
+        try:
+            equations = Linearisation(program, interior, work, state)
+        except OutsideError:
+            state = _midway(before, state)
+            equations = Linearisation(program, interior, work, state)
+        if leeway and work.factoring:
+            b, leeway = consistent_sides(program, work, equations.system, leeway), 0.0
+            if b is not None:
+                program = program._replace(b=b)
+                continue
 
         predictor = equations.predictor()
         centring = min((1 - min(1.0, predictor.reach)) ** 3, _MOST_CENTRING)
         direction = equations.corrector(predictor, centring)
         direction = _lengthened(equations, direction, work.solves_per_factor)
-        if direction.reach < _BLOCKED:
+        if direction.reach < _BLOCKED and program.cone.algebra is None:
             direction = max(direction, equations.centring(_RECENTRING), key=lambda d: d.reach)
         direction = equations.refined(direction)
         step = min(1.0, _BOUNDARY * direction.reach)
 
-        state = equations.advance(direction, step)
+        progress.record(state, equations.mu)
+        before, state = state, equations.advance(direction, step)
+        if wider := widening.of(state):
+            work.meter.note("barrier: widening the path, since one side keeps growing")
+            state, progress = wider, _Progress()
         rays = (state.x, state.y) if state.kappa > state.tau else None
-        if len(path) == 1 and descent.any():
-            rays = descent, state.y
+        if descent is not None:
+            rays, descent = (descent, state.y), None
         yield Iterate(state.x / state.tau, state.y / state.tau, step, rays, rays is not None, state)
-    return "the barrier method stopped making progress"
+    return reason
+
+
+class _Progress:
+    """μ along a path. A real gain also lowers it beside τ², or else beside the certificate."""
+
+    def __init__(self) -> None:
+        self._path: list[float] = []
+        self._least_relative, self._at_last_gain = np.full(2, np.inf), 0.0
+
+    def record(self, state: State, mu: float) -> None:
+        self._path.append(mu)
+        size = max(norm(state.s), norm(state.y), state.kappa)
+        relative = mu / np.square([state.tau, size])
+        if (gained := relative < self._least_relative / 2).any():
+            self._least_relative[gained], self._at_last_gain = relative[gained], mu
+
+    def ended(self) -> str:
+        """The reason to stop, if there is one."""
+        if stagnant(self._path, _PATIENCE):
+            return "the barrier method's steps have become too short"
+        if self._path and _COLLAPSE * self._path[-1] < self._at_last_gain:
+            return "the barrier method's steps are lost in rounding errors"
+        return ""
+
+
+def _midway(one: State, other: State) -> State:
+    x, y, s = ((a + b) / 2 for a, b in zip(one[:3], other[:3], strict=True))
+    return State(x, y, s, (one.tau + other.tau) / 2, (one.kappa + other.kappa) / 2)
 
 
 def undecided(program: ScaledProgram, state: State) -> float:

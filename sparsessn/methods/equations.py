@@ -31,6 +31,8 @@ _SHARE, _LEAST, _MOST = 1e-2, 1e-8, 1e-4
 _SHORT, _CAUTIOUS, _BOLD, _MOST_CAUTION = 0.3, 30.0, 0.8, 300.0
 # The forcing term is the residual itself, between these bounds, for quadratic convergence.
 _TIGHTEST, _LOOSEST = 1e-7, 1e-2
+# Beyond this size x is the better ray: its error falls with its size, while H's rounding grows.
+_RUN_AWAY = 1e8
 
 
 class Residual(Protocol):
@@ -122,8 +124,8 @@ class ProjectionResidual:
 
     def iterate(self, step: float, *, stuck: bool = False) -> Iterate:
         # Where ‖H‖ has a minimum above zero, −H is the certificate that no solution exists.
-        n = self.split
-        rays = (
-            (-self.value[:n], self._program.cone.linearise(-self.value[n:])[0]) if stuck else None
-        )
-        return Iterate(self.z[:n], self.y, step, rays)
+        x, rays = self.z[: self.split], None
+        if stuck:
+            ray, multiplier = np.split(-self.value, [self.split])
+            rays = x if norm(x) > _RUN_AWAY else ray, self._program.cone.linearise(multiplier)[0]
+        return Iterate(x, self.y, step, rays)

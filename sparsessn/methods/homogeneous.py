@@ -30,12 +30,21 @@ from sparsessn.systems.workspace import Workspace
 
 # The linear solves may leave this share of the residuals, and of the scaled point.
 _FORCING = 0.02
+# With a factor, they may move the gap by at most this share.
+_IN_GAP = 0.1
 # A product within this factor of μ counts as centred.
 _CENTRED = 10.0
+# A direction with this many times the error allowed is not taken. The factor is made again, with
+# the regularisation that its residual has called for.
+_WORTHLESS = 1e8
 # μ starts at 1. Below the cube of the unit roundoff no digit of the point can change any more.
 _LEAST_MU = 1e-45
 # Once the gap is this share of the objective, r_τ is rounding alone, and τ stays as it is.
 _ROUNDING = 1e-13
+
+
+class OutsideError(FloatingPointError):
+    """A state is so near a cone's boundary that rounding has put it outside."""
 
 
 class State(NamedTuple):
@@ -91,18 +100,23 @@ class Linearisation:
         self.mu = gap / (interior.degree + 1)
 
         self._scaling = interior.scaling(s, y[self._first :])
-        if not (np.isfinite(self._scaling.point.sum()) and self.mu > _LEAST_MU):
+        if not np.isfinite(self._scaling.point.sum()):
+            raise OutsideError("rounding errors have put the barrier method outside a cone")
+        if not self.mu > _LEAST_MU:
             raise FloatingPointError("the barrier method reached the limits of floating point")
         D = self._scaling.hessian
-        self._system = SaddleSystem(work, blocks, D, 0.0)
-        # An error e in an equation moves the gap by xᵀe or yᵀe, so that much is harmless too.
-        first = _FORCING * max(norm(r_x), gap / (norm(x) + tau))
-        second = _FORCING * max(norm(r_y), gap / (norm(y) + tau))
+        self.system = SaddleSystem(work, blocks, D, 0.0)
+        # An error e in an equation moves the gap by xᵀe or yᵀe, so that much is harmless too. Much
+        # more spoils the equation for τ. A factor can avoid that at little cost.
+        first, second = (
+            min(_FORCING * max(norm(r), harmless), _IN_GAP * harmless if work.factoring else np.inf)
+            for r, harmless in ((r_x, gap / (norm(x) + tau)), (r_y, gap / (norm(y) + tau)))
+        )
         self._accuracy = SlackAccuracy(len(x), first, second, D, _FORCING**2 * self.mu)
 
         self._radial_rhs = -self._residual
         self._radial_rhs[self._conic] += 2 * s
-        self._radial = self._system.estimate(self._radial_rhs, self._accuracy)
+        self._radial = self.system.estimate(self._radial_rhs, self._accuracy)
         self._pivot = self._r_tau_gradient.dot(self._radial) + self._r_tau - 2 * kappa
         if gap < _ROUNDING * tau * (abs(q.dot(x)) + abs(b.dot(y))) and kappa < tau:
             self._pivot = np.inf
@@ -140,7 +154,9 @@ class Linearisation:
 
     def refined(self, d: Direction) -> Direction:
         """The direction after a check on the true residual. Only the one taken needs that."""
-        z, residual = self._system.solve(d.rhs, self._accuracy, d.z, insist=True)
+        z, residual = self.system.solve(d.rhs, self._accuracy, d.z, insist=True)
+        if self._accuracy.error(residual) > _WORTHLESS:
+            return d._replace(reach=0.0)
         absorbed = self._accuracy.absorbed(residual)
         if z is d.z and absorbed is None:
             return d
@@ -160,7 +176,7 @@ class Linearisation:
     def _solve(self, aim: Aim, c: Array) -> Direction:
         rhs = -aim.share * self._residual
         rhs[self._conic] -= c
-        z = self._system.estimate(rhs, self._accuracy)
+        z = self.system.estimate(rhs, self._accuracy)
         t = aim.share * self._r_tau + aim.product / self._state.tau + self._r_tau_gradient.dot(z)
         t = float(-t / self._pivot)
         return self._complete(aim, rhs + t * self._radial_rhs, z + t * self._radial, t)

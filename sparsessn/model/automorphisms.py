@@ -53,6 +53,10 @@ class Automorphisms:
         self.trivial = not (kept.any() or self._congruences or self._means)
         """Whether each cone has only its one factor."""
 
+    def nonnegative_rows(self) -> Indices:
+        """The turned rows that their cones keep nonnegative: legs and heads."""
+        return np.concatenate([self.legs.ravel(), *(heads.ravel() for heads, *_ in self._means)])
+
     def turn(self, v: Array) -> Array:
         """Replace two rows by their sum and difference, where those are the legs."""
         if not self._summed.size:
@@ -112,6 +116,14 @@ class Automorphisms:
             anchors[:, heads] = heads
         return anchors
 
+    def face(self, nonzero: Array) -> Array:
+        """Which of these turned rows can be nonzero, when the other legs and diagonals are 0."""
+        bound = np.zeros(len(nonzero), dtype=bool)
+        bound[ranges(self.legs[0], self._dims)] = True
+        for rows, _ in self._congruences:
+            bound[self._form.order[rows]] = True
+        return nonzero & (~bound | nonzero[self.anchors].all(axis=0))
+
     def spread(self, logs: Array) -> Array:
         """The logarithm of each row's factor, from those of the anchors."""
         first, second = self.anchors
@@ -142,6 +154,13 @@ class Automorphisms:
         sizes = np.where(sizes > 0, sizes, self._largest(sizes))
         factors = 1.0 if self.trivial else np.exp(-self.spread(np.log(sizes)))
         return factors / self._largest(factors * sizes)
+
+    def tail_lengths(self) -> Array:
+        """For each row under a second-order cone's norm, how many such it has. 1 on the others."""
+        heads, dims, lengths = self._form.heads, self._form.head_dims, np.ones(len(self._cones))
+        lengths[ranges(heads, dims)] = (dims - 1 - np.isin(heads, self.legs[0])).repeat(dims)
+        lengths[heads] = lengths[self.legs] = 1.0
+        return lengths
 
     def tail_squares(self, s: Array) -> Array:
         """‖z‖² for each cone with legs, from the turned slack."""

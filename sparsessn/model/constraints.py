@@ -11,6 +11,9 @@ from sparsessn.caching import cached_property
 from sparsessn.linalg.types import Array
 from sparsessn.model.optimality import Original
 
+# Floors are lowered only where they exceed what matters to a row by more than this factor.
+_ROOM = 10.0
+
 
 class Constraints:
     """`units` are the sizes that the scaling expects of the variables.
@@ -35,15 +38,25 @@ class Constraints:
         return self._A.squares.rdot(chosen) > 0 if chosen.any() else None
 
     def magnitudes(self, x: Array) -> Array:
-        """|x|, with a floor. Under the bound on a quadratic that is no more than its own cap."""
-        floors, squares = self._units, self._A.squares
+        """|x|, with a floor that is no more than what matters to any row with a right-hand side.
+
+        Such a row is as large as its terms, or else as the lesser of its floor and 1. One that caps
+        a quadratic is never larger than its terms.
+        """
+        squares, sided = self._A.squares, self._b != 0
+        terms = squares.dot(x * x) + self._b**2
+
+        def ceilings(sizes: Array) -> Array:
+            return squares.rdot(np.divide(1, sizes, out=np.zeros(len(sizes)), where=sided)) ** -0.5
+
+        floors = np.minimum(self._units, _ROOM * ceilings(np.maximum(terms, self._least_sizes)))
         if self._quadratic is not None:
-            terms = squares.dot(x * x) + self._b**2
-            capping = np.divide(1, terms, out=np.zeros(len(terms)), where=self._b != 0)
-            floors = np.where(
-                self._quadratic, np.minimum(floors, squares.rdot(capping) ** -0.5), floors
-            )
+            floors = np.where(self._quadratic, np.minimum(floors, ceilings(terms)), floors)
         return np.abs(x) + floors
+
+    @cached_property
+    def _least_sizes(self) -> Array:
+        return np.minimum(self._A.squares.dot(self._units**2), 1.0)
 
     def violations(self, x: Array) -> Array:
         """For each row, its share of the distance to the balanced cone."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import LinearMap, as_map
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, as_map
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.automorphisms import Automorphisms
@@ -24,6 +24,10 @@ _BACKWARD = 1e-2
 _SIGNIFICANT = 1e-13
 # A sum is known to this share of its terms.
 _NOISE = 1e-15
+# That is worth a look once the constraints hold this well.
+_FEASIBLE = 1e-6
+# However large Ax is, a violation may be only this share of b, or else √tol.
+_SENSIBLE = 1e-4
 
 
 class Assessment(NamedTuple):
@@ -84,13 +88,20 @@ class Original:
         return math.sqrt(largest(self.A.squares.dot(np.ones(self.A.shape[1]))))
 
     @cached_property
+    def _column_noise(self) -> Array | float:
+        """The rounding in each entry of Aᵀy, as a share of the 2-norm of its terms."""
+        A, m = self.A, self.A.shape[0]
+        heights = A.mapped(np.sign).squares.rdot(np.ones(m)) if isinstance(A, ExplicitMap) else 1.0
+        return _NOISE * np.sqrt(heights)
+
+    @cached_property
     def _P_size(self) -> float:
         return 0.0 if self.P is None else largest(self.P.diagonal)
 
-    def assess(self, x: Array, y: Array, *, less_rounding: bool = False) -> Assessment:
+    def assess(self, x: Array, y: Array) -> Assessment:
         """The residuals of `Residuals`, from x and y alone.
 
-        With `less_rounding`, the strict error leaves out what rounding does to Aᵀy and bᵀy.
+        Near a solution, the strict error leaves out what rounding does to Ax, Aᵀy and bᵀy.
         """
         cone, form = self.form.product, self.form
         Ax, Px, Aty = self._image(x), self.curvature(x), self.A.rdot(y)
@@ -107,11 +118,15 @@ class Original:
         outside = outside and outside / (1 + largest(y))
         primal, dual, gap = (error / (1 + size) for error, size in zip(errors, sizes, strict=True))
         residuals = Residuals(primal, max(dual, outside), gap)
-        if less_rounding:
-            left = np.abs(Px + self.q + Aty) - _NOISE * np.sqrt(self.A.squares.rdot(y * y))
-            apart = errors[2] - _NOISE * float(np.abs(self.b).dot(np.abs(y)))
-            errors = errors[0], largest(np.maximum(left, 0.0)), max(apart, 0.0)
         units = self._units(x, y)
+        if 0 < errors[0] <= _NOISE * self._A_size * len(x) * largest(x):
+            errors = self._violation_beyond_rounding(x, s), *errors[1:]
+        if errors[0] <= _FEASIBLE * (1 + sizes[0]):
+            terms = np.sqrt(self.A.squares.rdot(y * y))
+            left = np.maximum(np.abs(Px + self.q + Aty) - self._column_noise * terms, 0.0)
+            left *= (units[1] + sizes[1]) / (np.clip(terms, units[1], 1.0) + sizes[1])
+            apart = errors[2] - _NOISE * float(np.abs(self.b).dot(np.abs(y)))
+            errors = errors[0], largest(left), max(apart, 0.0)
         strict = max(e / (unit + size) for e, unit, size in zip(errors, units, sizes, strict=True))
         s[self.unlimited] = np.inf
         objective = self.sign * value + self.problem.constant
@@ -123,6 +138,13 @@ class Original:
             residuals,
             max(strict, outside) if residuals.error < math.inf else math.inf,
         )
+
+    def _violation_beyond_rounding(self, x: Array, s: Array) -> float:
+        cone, slack = self.form.product, self.form.slack(s)
+        linear = slice(cone.equalities + cone.inequalities)
+        noise = _NOISE * np.sqrt(len(x) * self.A.squares.dot(x * x))[self.form.order[linear]]
+        slack[linear] -= slack[linear].clip(-noise, noise)
+        return cone.violation(slack)
 
     def _units(self, x: Array, y: Array) -> tuple[float, float, float]:
         """What counts as 1 for constraints, gradients and values. A fixed 1 passes x = 0 as the
@@ -154,6 +176,11 @@ class Original:
         return max(
             largest(mismatch / (1 + form.product.mean(rows))), largest(gradient / (1 + columns))
         )
+
+    def is_sensible(self, point: Assessment, tol: float) -> bool:
+        """Whether the violation is small beside b, and not only beside a huge Ax."""
+        violation = self.form.product.violation(self.form.slack(self.b - self._image(point.x)))
+        return violation <= max(math.sqrt(tol), _SENSIBLE) * self._b_size or not self._b_size
 
     def infeasibility_certificate(self, y: Array, tol: float) -> Array | None:
         """y scaled to bᵀy = −1, if it lies in K* and has Aᵀy = 0 to the tolerance."""

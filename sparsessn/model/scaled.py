@@ -127,17 +127,26 @@ class ScaledProgram(NamedTuple):
         terms = np.array([x.dot(self.blocks.curvature(x)), self.q.dot(x), self.b.dot(y)])
         return abs(float(terms.sum())) / (1 + largest(terms))
 
+    def gap_bound(self, x: Array, y: Array) -> float:
+        """The absolute gap, with what rounding leaves uncertain of it."""
+        terms = np.array([x.dot(self.blocks.curvature(x)), self.q.dot(x), self.b.dot(y)])
+        return float(abs(terms.sum()) + np.finfo(float).eps * np.abs(self.b).dot(np.abs(y)))
+
+    def violation(self, x: Array) -> float:
+        """Relative to b alone."""
+        return self.cone.violation(self.b - self.blocks.A.dot(x)) / (1 + largest(self.b))
+
     def blurred(self, x: Array) -> bool:
         """Whether x is so far out that rounding can make a problem with no solution look solved."""
         in_cost = np.abs(self.q).dot(np.abs(x)) / (1 + abs(self.q.dot(x)))
         return in_cost > _FAR_FOR_COST or largest(x) > _FAR_FOR_ROWS * (1 + largest(self.b))
 
-    def unopposed_descent(self) -> Array:
+    def unopposed_descent(self) -> Array | None:
         """−q on the variables that appear nowhere else, which make the Newton system singular."""
         # Only an empty column sums to exactly 0 with these weights. The ray is checked anyway.
         sums = self.blocks.A.rdot(np.log(np.arange(len(self.b)) + np.pi))
         idle = (sums == 0) & (self.blocks.hessian_diagonal() == 0) & (np.abs(self.q) > _COSTLY)
-        return np.where(idle, -self.q, 0.0)
+        return np.where(idle, -self.q, 0.0) if idle.any() else None
 
     def suggests_infeasible(self, y: Array, tol: float) -> bool:
         """Whether bᵀy < 0 and Aᵀy = 0. On scaled data this does not depend on the units."""

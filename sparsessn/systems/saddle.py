@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.linalg.gmres import gmres
 from sparsessn.linalg.types import Array
+from sparsessn.linalg.vectors import norm
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.condensed import CondensedSystem
@@ -26,8 +27,6 @@ _GMRES_STEPS = 12
 # A residual this many times its target calls for a more stable factorisation: in a step that
 # insists on its accuracy, and in any.
 _INTOLERABLE, _USELESS = 10.0, 1e4
-# Up to this many times its target, a residual is good enough for a predictor.
-_ROUGH = 10.0
 # From this share of its target on, a residual is used to tune the regularisation.
 _NOTICEABLE = 0.03
 # A Krylov solve is repeated only if its residual is this many times its target.
@@ -92,6 +91,15 @@ class SaddleSystem(LinearOperator):
             raise BreakdownError("the Newton system has no solution in floating point")
         return best[1:]
 
+    def beyond_reach(self, rhs: Array, negligible: float) -> Array:
+        """What refinement with the factor leaves of rhs, once it gains no more."""
+        left = rhs
+        while (size := norm(left)) > negligible:
+            left = left - self._matvec(self._work.direct.solve(left))
+            if not norm(left) < size / 4:
+                break
+        return left
+
     def _refine(
         self, rhs: Array, accuracy: Accuracy, guess: Array | None
     ) -> tuple[float, Array, Array]:
@@ -101,7 +109,7 @@ class SaddleSystem(LinearOperator):
         residual = rhs - self._matvec(solution)
         error = accuracy.error(residual)
         if guess is None or work.direct.accurate:
-            work.direct.accurate = error <= _ROUGH
+            work.direct.accurate = error <= 1
             if not error <= _NOTICEABLE:
                 work.direct.tune(solution, residual, accuracy)
         if 1 < error < math.inf:

@@ -3,28 +3,44 @@
 One factor for a whole cone cannot help ‖z‖² ≤ uc with u = 10¹⁴ beside c = 1, nor a matrix
 inequality whose rows are in unlike units: such a point is too close to the boundary for double
 precision. `units.py` finds the scale from the data, or from a point. On symmetric cones every
-factor is a power of two, so the transform is exact.
+factor is a power of two, so the transform is exact. It follows the presolve, which brings the legs
+to light where a cone holds plain variables that equalities define.
 """
 
 from typing import Self
 
+import numpy as np
+
 from sparsessn.linalg.maps import ExplicitMap, as_map, as_sparse_map
 from sparsessn.linalg.types import Array
+from sparsessn.model.automorphisms import Automorphisms
 from sparsessn.transforms.base import Options, Stage, Transform
-from sparsessn.transforms.units import Units, units_from_data
+from sparsessn.transforms.units import Data, Units, units_from_data
+
+
+def data_of(stage: Stage, symmetries: Automorphisms) -> Data:
+    return Data(stage.q, stage.A, np.where(np.isinf(stage.b), 0.0, stage.b), stage.form, symmetries)
 
 
 class Balancing(Transform):
     """The target has x/columns for variables, and its turned rows are multiplied by `rows`."""
 
     units: Units | None = None
+    _symmetries: Automorphisms
 
     def rewrite(self, source: Stage, options: Options, earlier: Self | None) -> Stage:
         explicit = isinstance(source.A, ExplicitMap) and isinstance(source.P, ExplicitMap | None)
         if not (options.presolve and explicit):
             return source
+        if earlier and earlier.source.A is source.A:
+            self._symmetries = earlier._symmetries
+        elif source.A is source.original.A:
+            self._symmetries = source.original.automorphisms
+        else:
+            self._symmetries = Automorphisms(source.form, source.A)
+        data = data_of(source, self._symmetries)
         self.units = units = options.units or units_from_data(
-            source.original, earlier.units if earlier else None
+            data, earlier.units if earlier else None
         )
         if units is None:
             return source
@@ -45,6 +61,10 @@ class Balancing(Transform):
         b = self._turn_back(rows * self._turn(source.b))
         b = b if shear is None else b + shear @ b
         return source._replace(P=P, q=columns * source.q, A=A, b=b)
+
+    def release(self) -> None:
+        super().release()
+        del self._symmetries
 
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         assert self.units

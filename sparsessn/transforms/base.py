@@ -36,8 +36,8 @@ class Stage(NamedTuple):
 class Options(NamedTuple):
     """Which transforms act."""
 
-    far_bounds: bool = False
-    """Whether to leave out the bounds that probably stand for "none"."""
+    on_trial: bool = False
+    """Whether to leave out the bounds that may stand for "none", and the costs for "forbidden"."""
     presolve: bool = True
     """Without it, the map between the caller's points and the scaled ones is linear."""
     units: Units | None = None

@@ -3,13 +3,17 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
+import numpy as np
+
 from sparsessn.linalg.types import Array
+from sparsessn.model.automorphisms import Automorphisms
 from sparsessn.model.convexity import require_convex
 from sparsessn.model.optimality import Original
 from sparsessn.model.scaled import ScaledProgram
-from sparsessn.transforms.balancing import Balancing
+from sparsessn.transforms.balancing import Balancing, data_of
 from sparsessn.transforms.base import Options, Stage, Transform
 from sparsessn.transforms.far_bounds import FarBounds
+from sparsessn.transforms.far_costs import FarCosts
 from sparsessn.transforms.lifting import Lifted
 from sparsessn.transforms.presolve import Presolve
 from sparsessn.transforms.scaling import Scaling
@@ -18,12 +22,14 @@ from sparsessn.transforms.semidefinite.dual_faces import DualFaces
 from sparsessn.transforms.semidefinite.faces import Faces
 from sparsessn.transforms.standard_cones import StandardCones
 from sparsessn.transforms.tightening import Tightening
+from sparsessn.transforms.units import Units, units_from_point
 
 TRANSFORMS: tuple[type[Transform], ...] = (
     FarBounds,
-    Balancing,
+    FarCosts,
     Presolve,
     Tightening,
+    Balancing,
     StandardCones,
     Lifted,
     Scaling,
@@ -97,3 +103,16 @@ class Chain(Transforms):
             require_convex(original.P, original.problem.maximize)
         super().__init__(TRANSFORMS, original, options or Options(), earlier)
         self.scaled: ScaledProgram = self[Scaling].program
+
+    def better_units(self, x: Array, magnitudes: Array) -> Units | None:
+        """Those that a point of the caller's shows, if its cones are unbalanced in these."""
+        if not (self.options.presolve and self.scaled.blocks.explicit and self.scaled.cone.others):
+            return None
+        # The presolved matrix may have been released.
+        before = Transforms(
+            TRANSFORMS[: TRANSFORMS.index(Balancing)], self.original, self.options, None
+        )
+        stage, y = before[Tightening].target, np.zeros(len(self.original.b))
+        data = data_of(stage, Automorphisms(stage.form, stage.A, all_legs=True))
+        x, sizes = (before.forward(v, y)[0] for v in (x, magnitudes))
+        return units_from_point(data, x, np.maximum(abs(sizes), abs(x)), self[Balancing].units)

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from sparsessn.linalg.types import Array
 from sparsessn.model.optimality import Original
 from sparsessn.model.program import inequalities
 from sparsessn.transforms.base import Options, Stage, Transform
@@ -23,8 +24,15 @@ class FarBounds(Transform):
         problem = source.original.problem
         far = (source.b >= _FAR) & (source.b < np.inf)
         if not (
-            options.far_bounds and far.any() and (far := far & inequalities(problem.cones)).any()
+            options.on_trial and far.any() and (far := far & inequalities(problem.cones)).any()
         ):
             return source
+        self._far = far
         relaxed = problem._updated(None, np.where(far, np.inf, source.b), None, None)
         return Stage.of(Original(relaxed, source.original))
+
+    def broken_by(self, x: Array) -> bool:
+        """Whether the point breaks a bound that is left out."""
+        if self.target is self.source:
+            return False
+        return bool((self.source.A.dot(x) > self.source.b)[self._far].any())

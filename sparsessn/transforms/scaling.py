@@ -8,12 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from sparsessn.linalg.maps import LinearMap
+from sparsessn.linalg.maps import ExplicitMap, LinearMap
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.scaled import Blocks, ScaledProgram
 from sparsessn.transforms.base import Options, Stage, Transform
 from sparsessn.transforms.equilibration import equilibrate
+from sparsessn.transforms.weak_links import weak_link_factors
 
 # An update keeps the scaling while it leaves β and γ within this factor of their best values.
 _TOLERATED = 10.0
@@ -60,7 +61,17 @@ class Scaling(Transform):
 def _equilibrated(stage: Stage, start: tuple[Array, Array] | None) -> tuple[Blocks, Array, Array]:
     P, A, cone = stage.P, stage.A, stage.form.product
     rows, columns = equilibrate(P, A, cone, start)
-    return Blocks(P and P.scaled(columns, columns), A.scaled(rows, columns), cone), rows, columns
+    scaled = A.scaled(rows, columns)
+    if start is None and isinstance(scaled, ExplicitMap):
+        sides = np.abs(rows * stage.b)
+        sides[cone.equalities :][: cone.inequalities] *= (
+            stage.b[cone.equalities :][: cone.inequalities] < 0
+        )
+        costs = np.abs(columns * stage.q), columns * np.sqrt(np.abs(P.diagonal) if P else 0.0)
+        if more := weak_link_factors(scaled, cone, sides * _significant(stage.b), costs):
+            rows, columns = equilibrate(P, A, cone, (rows * more[0], columns * more[1]))
+            scaled = A.scaled(rows, columns)
+    return Blocks(P and P.scaled(columns, columns), scaled, cone), rows, columns
 
 
 def _sizes(P: LinearMap | None, q: Array, b: Array) -> tuple[float, float]:
@@ -72,10 +83,13 @@ def _sizes(P: LinearMap | None, q: Array, b: Array) -> tuple[float, float]:
     return length, max(force, curvature * length) or 1.0
 
 
+def _significant(v: Array) -> Array:
+    return np.abs(v) > _NOISE * min(largest(v), 1 / _NOISE**0.5)
+
+
 def _typical(v: Array, outlier: float = np.inf) -> float:
     """The mean size of the entries, less those that stand for "zero" or for "no bound"."""
-    sizes = np.abs(v)
-    sizes = sizes[sizes > _NOISE * min(largest(v), 1 / _NOISE**0.5)]
+    sizes = np.abs(v[_significant(v)])
     if not len(sizes):
         return 0.0
     return float(sizes[sizes <= outlier * np.exp(np.log(sizes).mean())].mean())

@@ -73,7 +73,7 @@ def substitute(
     The masks mark the equalities, all linear rows, the variables that P touches, which can only
     be fixed, and those that must stay.
     """
-    matrix = A.sparse
+    matrix, terms = A.sparse, abs(A.sparse)
     rounds: list[Round] = []
     if len(A.dense_rows):
         protected = protected | A.dense.any(axis=0)
@@ -86,10 +86,11 @@ def substitute(
             rows, columns, pivots = _pivots(matrix, equality, curved, protected)
         last = len(rows) < _WORTHWHILE * (A.shape[1] - sum(len(done.rows) for done in rounds))
         if last:
-            fixing = np.diff(matrix.indptr)[rows] == 1
+            # An equality on two of a cone's variables may hide a constant leg.
+            fixing = np.diff(matrix.indptr)[rows] <= 1 + in_cone[columns]
             rows, columns, pivots = rows[fixing], columns[fixing], pivots[fixing]
         if len(rows):
-            matrix, done = _eliminate(matrix, rows, columns, pivots)
+            matrix, terms, done = _eliminate(matrix, terms, rows, columns, pivots)
             rounds.append(done)
         if last:
             break
@@ -133,10 +134,17 @@ def _pivots(
     return rows[chosen], columns[chosen], values[chosen]
 
 
-def _eliminate(A: Sparse, rows: Indices, columns: Indices, pivots: Array) -> tuple[Sparse, Round]:
-    E, C = A[rows], A[:, columns]
+def _eliminate(
+    A: Sparse, terms: Sparse, rows: Indices, columns: Indices, pivots: Array
+) -> tuple[Sparse, Sparse, Round]:
+    """`terms` bounds what has gone into each entry in all rounds, and so its rounding error."""
+    E, C, E_terms = A[rows], A[:, columns], terms[rows]
     E.data /= pivots.repeat(np.diff(E.indptr))
-    reduced = A - C @ E
-    reduced = reduced.multiply(abs(reduced) > _CANCELLED * (abs(C) @ abs(E))).tocsr()
+    # A pivot that has lost digits passes that on to its whole row.
+    doubt = terms[rows, columns] / pivots**2
+    E_terms.data *= doubt.repeat(np.diff(E_terms.indptr))
+    reduced, terms = A - C @ E, terms + terms[:, columns] @ E_terms
+    significant = abs(reduced) > _CANCELLED * terms
+    reduced, terms = (M.multiply(significant).tocsr() for M in (reduced, terms))
     reduced.sort_indices()
-    return reduced, Round(rows, columns, pivots, E, C.T.tocsr())
+    return reduced, terms, Round(rows, columns, pivots, E, C.T.tocsr())

@@ -11,7 +11,7 @@ from sparsessn.study.kinds.conic_check import check
 from sparsessn.transforms.balancing import Balancing
 from sparsessn.transforms.base import Options
 from sparsessn.transforms.chain import Chain
-from sparsessn.transforms.units import units_from_point
+from sparsessn.transforms.units import Units
 from tests.hostile import hostile, verdict
 
 # The cone, the first two entries of its slack as multiples of u and of 1, and the weight of x.
@@ -56,8 +56,7 @@ def in_standard_form(problem):
 @pytest.mark.parametrize("form", EPIGRAPHS)
 def test_a_large_quadratic_in_standard_form(form):
     result = ssn.solve(in_standard_form(staircase(form, 200, 100.0)))
-    # With a sum and a difference, multipliers of 1e9 must cancel to 1, which leaves seven digits.
-    assert result.status in (("solved",) if "rotated" in form else ("solved", "stalled"))
+    assert result.status == "solved", result.reason
     assert result.objective == pytest.approx(1e4 * 200 * (200**2 - 1) / 12, rel=1e-5)
 
 
@@ -79,13 +78,14 @@ def test_a_large_quadratic_does_not_hide_a_conflict(form):
 def test_the_boost_balances_the_cone_and_is_undone(form):
     problem = staircase(form, 3, 1e3)
     original, x = Original(problem), np.array([-1e3, 0, 1e3, 2e6])
-    units = units_from_point(original, x, abs(x) + 1, None)
+    given = Units(original.automorphisms, np.ones(8), np.ones(4))
+    units = Chain(original, Options(units=given)).better_units(x, abs(x) + 1)
     chain = Chain(original, Options(units=units))
     balanced = chain[Balancing].target
     head, second, *tail = original.form.slack(balanced.b - balanced.A.dot(x / units.columns))[3:]
     assert head == pytest.approx(np.linalg.norm([second, *tail]))
     assert abs(second) <= 0.9 * head
-    assert units_from_point(original, x, abs(x) + 1, units) is None
+    assert chain.better_units(x, abs(x) + 1) is None
     y = np.array([1, 2, 0, 9, 4, 1, 2, 3.0])
     assert_allclose(np.concatenate(chain.backward(*chain.forward(x, y))), [*x, *y], rtol=1e-8)
 

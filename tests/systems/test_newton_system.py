@@ -21,7 +21,7 @@ from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.factorisations.dual import DualReduction
 from sparsessn.systems.factorisations.orthogonal import OrthogonalReduction
 from sparsessn.systems.factorisations.primal import PrimalReduction
-from sparsessn.systems.factorisations.whole import WholeLdl, WholeLu
+from sparsessn.systems.factorisations.whole import WholeDense, WholeLdl
 from sparsessn.systems.preconditioners.choice import Preconditioning
 from sparsessn.systems.saddle import SaddleSystem
 from sparsessn.systems.singletons import Singletons
@@ -71,10 +71,10 @@ def test_held_cones_and_bounds_are_found(system):
     assert len(rows.bounds) >= 10
 
 
-@pytest.mark.parametrize("kind", [WholeLdl, WholeLu, PrimalReduction, DualReduction])
+@pytest.mark.parametrize("kind", [WholeLdl, WholeDense, PrimalReduction, DualReduction])
 def test_factorisations(backend, system, kind):
     blocks, D, K, rhs = system
-    factorisation = kind(blocks) if kind is WholeLu else kind(blocks, Analyses())
+    factorisation = kind(blocks) if kind is WholeDense else kind(blocks, Analyses())
     assert factorisation.factor(D.map(lambda d: 2 * d + 1), 1.0, 1.0)
     assert factorisation.factor(D, 0.01, 0.0)
     n = blocks.A.shape[1]

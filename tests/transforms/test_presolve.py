@@ -9,6 +9,9 @@ import sparsessn as ssn
 from sparsessn.model.optimality import Original
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.transforms.chain import Chain
+from sparsessn.transforms.presolve import Presolve
+from tests.hostile import verdict
+from tests.planted import planted, redundant
 
 pytestmark = pytest.mark.usefixtures("sparse_path")
 
@@ -82,3 +85,15 @@ def test_a_cost_that_cancels_is_zero():
     A = np.hstack([np.eye(3), -np.ones((3, 1))])
     problem = ssn.ConicProgram([0.1, 0.2, -0.3, 0], A, [1, 2, 3], [ssn.Zero(3)])
     assert solve(problem, (0, 1)).objective == pytest.approx(-0.4)
+
+
+@pytest.mark.parametrize("seed", [69, 97])
+def test_sums_of_equalities_leave_no_rounding_as_an_entry(seed):
+    case = planted(seed, redundant, "solved")
+    before, after = (
+        abs(stage.A.tocsr().data).min()
+        for presolve in [Chain(Original(case.problem))[Presolve]]
+        for stage in (presolve.source, presolve.target)
+    )
+    assert after > 1e-8 * before
+    assert verdict(case, ssn.solve(case.problem)) == "right"

@@ -40,7 +40,7 @@ def solve_as_program(run: Run, M: Matrix, q: Array, cones: Sequence[Cone]) -> Ar
     judge, best = run.judge, run.best_iterate
     rows, columns = chain.scaled.blocks.A.shape
     try:
-        run.start(ConicJudge(chain), np.zeros(columns), np.zeros(rows))
+        run.start(ConicJudge(chain, run.settings.tol), np.zeros(columns), np.zeros(rows))
         drive(Phases(run, chain.scaled, Workspace(meter=run.meter), warm=False))
         return run.best.x
     except StopError as stop:

@@ -113,7 +113,7 @@ class Direct:
         rounding = accuracy.error(residual - first - second)
         known = np.array([accuracy.error(first), accuracy.error(second)])
         if self._regularisation and not self._tuned:
-            self._regularisation.balance(rounding, known, solution[n:])
+            self._regularisation.balance(rounding, known, solution[:n], solution[n:])
         self._tuned = True
 
     def regularise_more(self) -> bool:

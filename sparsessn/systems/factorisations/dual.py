@@ -84,7 +84,7 @@ class DualReduction(Factorisation):
             f"the dual reduction of order {self.order:,}", PER_TERM * self.work
         )
 
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         rows, layout = self._rows, self._layout
         self._D = D = D.regularised(delta)
         entries, *terms = layout.values(D)

@@ -36,7 +36,7 @@ class OrthogonalReduction(Factorisation):
         factor = n * product + 2 * LAPACK.flop * (m + n) * n**2
         return Cost(f"the primal reduction of order {n:,}, by QR", factor, 4.0 * (m + n) * n)
 
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         (m, n), self._root = self._A.shape, D.regularised(delta).map(inverse_root)
         G = np.zeros((m + n, n), order="F")
         self._A.toarray(out=(columns := np.zeros((m, n), order="F")))

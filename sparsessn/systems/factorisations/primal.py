@@ -54,7 +54,7 @@ class PrimalReduction(Factorisation):
             f"the primal reduction of order {self.order:,}", PER_TERM * self.work
         )
 
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         blocks, layout = self._blocks, self._layout
         hessian_values = self._hessian[1]
         self._weights = D.regularised(delta).map(np.reciprocal)

@@ -18,7 +18,7 @@ from sparsessn.model.scaled import Blocks
 from sparsessn.systems.factorisations.dual import DualReduction
 from sparsessn.systems.factorisations.orthogonal import OrthogonalReduction
 from sparsessn.systems.factorisations.primal import PrimalReduction
-from sparsessn.systems.factorisations.whole import Factorisation, WholeLdl, WholeLu
+from sparsessn.systems.factorisations.whole import Factorisation, WholeDense, WholeLdl
 
 # A reduction is worth up to this many terms of assembly for each entry of the whole system,
 # and up to the second figure if it keeps more unknowns than it eliminates.
@@ -29,12 +29,12 @@ _SUPERNODAL_ENTRIES, _SUPERNODAL_COST = 1e5, 300
 _SUPERNODAL_ORDER = 200
 # Below this many entries a reduction's set-up outweighs what its smaller order saves.
 _THIN_ENTRIES = 2e4
-# The whole system is not written out beyond this many entries, nor pivoted beyond the second.
-_MOST_ENTRIES, _MOST_PIVOTED = 3e7, 1e5
+# The whole system is not written out beyond this many entries.
+_MOST_ENTRIES = 3e7
+# Up to this order a dense factor with pivoting takes a few milliseconds.
+_MOST_PIVOTED = 500
 # A QR factorisation takes a product with the cones for each variable: up to this many.
 _MOST_ORTHOGONAL = 1000
-# A row that is taken as a pivot early can fill the square of its length.
-_LONGEST_PIVOTED = 5000
 # A large graph is first judged by one row in this many. A separator of the second size there
 # settles that the factor is expensive.
 _SAMPLE, _EXPANDING = 6, 1000
@@ -157,14 +157,8 @@ class Survey:
                 yield OrthogonalReduction(self.blocks)
         if self.entries <= _MOST_ENTRIES:
             yield WholeLdl(self.blocks, analyses[WholeLdl])
-        if self.entries <= _MOST_PIVOTED and self._longest_row() <= _LONGEST_PIVOTED:
-            yield WholeLu(self.blocks)
-
-    def _longest_row(self) -> int:
-        """Of the whole system, in which a wide cone has rows of its own."""
-        A = self._A.tocsr()
-        lengths = np.diff(A.indptr), np.bincount(A.indices), self.blocks.cone.dims
-        return int(np.concatenate(lengths).max(initial=0))
+        if sum(self._A.shape) <= _MOST_PIVOTED:
+            yield WholeDense(self.blocks)
 
     def _reduction(self, analyses: dict[type, Analyses]) -> Factorisation | None:
         """A reduction fixes part of the elimination order, which can cause far more fill than

@@ -8,15 +8,13 @@ block: eliminating the last two of [−diag(d), u, v; uᵀ, 1, 0; vᵀ, 0, −1]
 from abc import ABC, abstractmethod
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.cones.standard import NARROW
 from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.factors.base import Cost
-from sparsessn.linalg.maps import DenseMap, as_sparse_map
+from sparsessn.linalg.maps import DenseMap, LinearMap, as_sparse_map
 from sparsessn.linalg.normal import Pattern
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
@@ -48,7 +46,7 @@ class Factorisation(ABC):
         """Order the pattern, once, and say what factoring it takes."""
 
     @abstractmethod
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         """Factor with D + δ in place of D. False means a breakdown.
 
         ρ and δ are numbers, or diagonals; δ is constant on each cone.
@@ -59,10 +57,12 @@ class Factorisation(ABC):
         """(dx, dy), end to end, from the two right-hand sides end to end."""
 
 
-class _Whole(Factorisation):
-    """The places and values of the matrix's upper triangle. Its diagonal comes first."""
+class WholeLdl(Factorisation):
+    """LDLᵀ in a fixed order."""
 
-    def __init__(self, blocks: Blocks) -> None:
+    needs = True, True
+
+    def __init__(self, blocks: Blocks, analyses: Analyses) -> None:
         self._blocks = blocks
         m, n = blocks.A.shape
         self._layout = layout = ConeLayout(blocks.cone, NARROW, write_opaque=True)
@@ -71,7 +71,7 @@ class _Whole(Factorisation):
         A = as_sparse_map(blocks.A).tocsr()
         hessian, hessian_values = above_diagonal(blocks.P)
         extra = n + m + layout.wide_owners
-        self._places = Pattern.chain(
+        places = Pattern.chain(
             Pattern.diagonal(np.arange(self._order)),
             Pattern(n + layout.pattern.rows, n + layout.pattern.columns),
             Pattern(n + layout.wide_rows, extra),
@@ -79,9 +79,14 @@ class _Whole(Factorisation):
             hessian,
             Pattern(A.indices, np.arange(n, n + m).repeat(np.diff(A.indptr))),
         )
-        self._fixed = np.concatenate((hessian_values, A.data))
+        self._factor, positions = analyses.prepare(self._order, *places, definite=False)
+        fixed = np.concatenate((hessian_values, A.data))
+        cut = len(positions) - len(fixed)
+        self._base = np.zeros(self._factor.matrix.nnz)
+        self._base[positions[cut:]] = fixed
+        self._positions = positions[:cut].astype(np.intp)
 
-    def _changing(self, D: BlockSpectral, rho: float, delta: Array | float) -> Array:
+    def _changing(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> Array:
         entries, adding, subtracting = self._layout.values(D)
         diagonal = (
             self._blocks.hessian_diagonal() * (1 + _LIFT) + rho,
@@ -94,21 +99,7 @@ class _Whole(Factorisation):
         extra = self._order - len(rhs)
         return np.concatenate((rhs, np.zeros(extra))) if extra else rhs
 
-
-class WholeLdl(_Whole):
-    """LDLᵀ in a fixed order."""
-
-    needs = True, True
-
-    def __init__(self, blocks: Blocks, analyses: Analyses) -> None:
-        super().__init__(blocks)
-        self._factor, positions = analyses.prepare(self._order, *self._places, definite=False)
-        cut = len(positions) - len(self._fixed)
-        self._base = np.zeros(self._factor.matrix.nnz)
-        self._base[positions[cut:]] = self._fixed
-        self._positions = positions[:cut].astype(np.intp)
-
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         values = self._base.copy()
         np.add.at(values, self._positions, self._changing(D, rho, delta))
         return self._factor.factor(values)
@@ -123,42 +114,18 @@ class WholeLdl(_Whole):
         return self._factor.solve(self._padded(rhs))[: len(rhs)]
 
 
-class WholeLu(_Whole):
-    """SuperLU with pivoting: several times slower, but stable with next to no regularisation."""
-
-    needs = False, False
-
-    def analyse(self) -> Cost:
-        entries = len(self._places.rows)
-        return Cost("the whole system with pivoting, by SuperLU", 500.0 * entries, 20.0 * entries)
-
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
-        values = np.concatenate((self._changing(D, rho, delta), self._fixed))
-        values[self._places.rows == self._places.columns] /= 2
-        half = sp.csc_array((values, self._places), shape=(self._order, self._order))
-        try:
-            self._factor = splu(half + half.T, permc_spec="COLAMD", diag_pivot_thresh=0.1)
-        except RuntimeError:
-            return False
-        return True
-
-    def solve(self, rhs: Array) -> Array:
-        return self._factor.solve(self._padded(rhs))[: len(rhs)]
-
-
 class WholeDense(Factorisation):
-    """LAPACK's LU with pivoting, for a system so small that sparse set-up would dominate."""
+    """LAPACK's LU with pivoting, which is stable with next to no regularisation."""
 
     needs = False, False
 
     def __init__(self, blocks: Blocks) -> None:
-        assert isinstance(blocks.A, DenseMap)
         m, n = blocks.A.shape
         self._layout = ConeLayout(blocks.cone, m)
         self._base = np.zeros((n + m, n + m))
-        self._base[n:, :n], self._base[:n, n:] = blocks.A.array, blocks.A.array.T
-        if isinstance(blocks.P, DenseMap):
-            self._base[:n, :n] = blocks.P.array
+        self._base[n:, :n], self._base[:n, n:] = (A := _array(blocks.A)), A.T
+        if blocks.P is not None:
+            self._base[:n, :n] = _array(blocks.P)
         rows, columns = (n + side for side in self._layout.pattern)
         self._upper, self._lower = rows * (n + m) + columns, columns * (n + m) + rows
         self._variables = n
@@ -166,7 +133,7 @@ class WholeDense(Factorisation):
     def analyse(self) -> Cost:
         return Cost("the whole system, by LAPACK", self._base.size**1.5 / 20, self._base.size)
 
-    def factor(self, D: BlockSpectral, rho: float, delta: Array | float) -> bool:
+    def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
         matrix = self._base.copy()
         flat = matrix.ravel()
         flat[self._upper] = flat[self._lower] = -self._layout.values(D)[0]
@@ -185,3 +152,7 @@ class WholeDense(Factorisation):
 
     def solve(self, rhs: Array) -> Array:
         return lapack.dgetrs(self._lu, self._pivots, rhs)[0]
+
+
+def _array(M: LinearMap) -> Array:
+    return M.array if isinstance(M, DenseMap) else as_sparse_map(M).tocsr().toarray()
