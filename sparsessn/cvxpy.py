@@ -17,6 +17,8 @@ from sparsessn.driver.solver import Solver
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array, Sparse
 from sparsessn.model.convexity import NotConvexError
+from sparsessn.model.domains import within_domains
+from sparsessn.model.optimality import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
 from sparsessn.model.settings import Settings
@@ -160,8 +162,12 @@ class SparseSSN(ConicSolver):
             raise SolverError(f"sparsessn stalled: {result.reason}")
         certified = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         cache[self.name()] = _Kept(solver, options, start if certified else result)
+        x = result.x
+        if any(cone.size for cone in problem.cones[2:]) and not certified:
+            with np.errstate(all="ignore"):
+                x = within_domains(Original(problem), x, result.y, Settings.of(options).tol)
         # CVXPY gives these to the caller, who may write to them.
-        return replace(result, x=result.x.copy(), y=result.y.copy())
+        return replace(result, x=x.copy(), y=result.y.copy())
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         """Put a result in CVXPY's terms. An infeasible model's duals are its certificate."""
