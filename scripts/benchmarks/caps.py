@@ -2,7 +2,7 @@
 
 Each solve has a process of its own. It makes its problem, and then caps itself at from 10 MB to
 4 GB above its size, as `ulimit -v` or `ulimit -d` would. The problems reach rslab, qdldl, LAPACK,
-SuperLU, Krylov solves, multigrid and correlation repair. A solve must end `solved`, or be refused
+Krylov solves, multigrid and correlation repair. A solve must end `solved`, or be refused
 with an `InputError`. The exit code is 1 if any does not.
 """
 
