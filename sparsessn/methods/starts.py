@@ -16,7 +16,7 @@ from sparsessn.model.scaled import ScaledProgram
 # An inequality with this much room at x = 0 starts with that room as its slack.
 _ROOMY = 1e3
 # The path crawls if this many steps together fail to divide μ by the second figure, and one side
-# grows by the third. As many steps before them are the start's own transient.
+# grows by the third, to beyond its first size. As many steps before are the start's own transient.
 _WINDOW, _SLOW, _GROWING = 5, 10.0, 1.12
 # That side is then moved inwards, once, until μ is this many times larger.
 _WIDER = 50.0
@@ -61,7 +61,9 @@ class Widening:
         if len(self._path) < 2 * _WINDOW:
             return None
         primal, dual, left = self._path[-1] / self._path[-1 - _WINDOW]
-        if not (_SLOW * left > 1 and max(primal, dual) > _GROWING):
+        side = int(dual > primal)
+        outgrown = self._path[-1][side] > self._path[0][side]
+        if not (_SLOW * left > 1 and max(primal, dual) > _GROWING and outgrown):
             return None
         centre, self._done = interior.centre(), True
         if primal > dual:
