@@ -65,7 +65,7 @@ def storage(rng, rows):
     eye, one = sp.eye_array(T), np.ones((T, 1))
     kept = rng.choice([1, 0.9999, 0.99]) * (sp.eye_array(T, k=-1) + sp.eye_array(T, k=T - 1))
     weather = rng.beta(1, 2.5, (T, 1))
-    limits = sp.block_diag((weather, np.vstack((one, one)), one))
+    limits = sp.block_diag((sp.coo_array(weather), np.vstack((one, one)), one))
     equal = sp.block_array([[eye, -eye, eye, None], [None, -0.95 * eye, eye / 0.95, eye - kept]])
     below = sp.vstack((sp.hstack((sp.eye_array(4 * T), -limits)), -sp.eye_array(4 * T + 3)))
     return Shape(sp.hstack((equal, sp.csr_array((2 * T, 3)))), below)

@@ -242,7 +242,10 @@ def test_roots_get_no_negative_argument(function, argument):
 def test_small_rows_beside_large_ones(large):
     def beside(q, A, b):
         others = [[-1, -1], [-1, -0.5], [-0.5, -1], [1, 1]]
-        A, b = sp.block_diag((np.array(A), np.array(others))), [*b, *[-large] * 3, 3 * large]
+        A, b = (
+            sp.block_diag((sp.coo_array(A), sp.coo_array(others))),
+            [*b, *[-large] * 3, 3 * large],
+        )
         return ssn.solve(ssn.ConicProgram([*q, 1, 1], A, b, [ssn.Nonnegative(7)]))
 
     assert beside([1, 1], [[1, 1], [-1, 0], [0, -1]], [1, -1, -1]).status == "infeasible"
@@ -253,7 +256,7 @@ def test_small_rows_beside_large_ones(large):
 
 
 def test_each_row_holds_at_a_loose_tolerance_too():
-    A = sp.block_diag((np.array([[1, 1], [-1, 2], [2, -1]]), np.array([[-1.0]])))
+    A = sp.block_diag((sp.coo_array([[1, 1], [-1, 2], [2, -1]]), np.array([[-1.0]])))
     problem = ssn.ConicProgram([-1, -1, 1], A, [1, 1, 1, -1e8], [ssn.Nonnegative(4)])
     result = ssn.solve(problem, tol=1e-4)
     assert result.status == "solved"
