@@ -32,9 +32,10 @@ class Evidence:
 
     def __init__(self, chain: Chain, tol: float) -> None:
         (self._P, A, cone), self._q, b = chain.scaled
-        standard, lifted = chain[StandardCones], chain[Lifted] in chain.acting
-        self._form = StandardForm.of_product(cone)
-        if not lifted:
+        if chain[Lifted] in chain.acting:
+            self._form = StandardForm.of_product(cone)
+        else:
+            standard = chain[StandardCones]
             self._form = standard.source.form.untransformed(standard.rows, cone)
         self._rows = np.argsort(self._form.order)
         self._symmetries = symmetries = Automorphisms(

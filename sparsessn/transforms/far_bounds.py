@@ -28,7 +28,7 @@ class FarBounds(Transform):
         ):
             return source
         self._far = far
-        relaxed = problem._updated(None, np.where(far, np.inf, source.b), None, None)
+        relaxed = problem._updated(b=np.where(far, np.inf, source.b))
         return Stage.of(Original(relaxed, source.original))
 
     def broken_by(self, x: Array) -> bool:

@@ -64,9 +64,8 @@ def _equilibrated(stage: Stage, start: tuple[Array, Array] | None) -> tuple[Bloc
     scaled = A.scaled(rows, columns)
     if start is None and isinstance(scaled, ExplicitMap):
         sides = np.abs(rows * stage.b)
-        sides[cone.equalities :][: cone.inequalities] *= (
-            stage.b[cone.equalities :][: cone.inequalities] < 0
-        )
+        inequalities = slice(cone.equalities, cone.equalities + cone.inequalities)
+        sides[inequalities] *= stage.b[inequalities] < 0
         costs = np.abs(columns * stage.q), columns * np.sqrt(np.abs(P.diagonal) if P else 0.0)
         if more := weak_link_factors(scaled, cone, sides * _significant(stage.b), costs):
             rows, columns = equilibrate(P, A, cone, (rows * more[0], columns * more[1]))
