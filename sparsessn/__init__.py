@@ -17,6 +17,7 @@ from sparsessn.cones import (
     Zero,
 )
 from sparsessn.errors import InputError
+from sparsessn.model.block_operator import block_operator
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
@@ -65,6 +66,7 @@ __all__ = [
     "Solver",
     "Status",
     "Zero",
+    "block_operator",
     "check_derivatives",
     "complete_matrix",
     "nearest_correlation",

@@ -1,4 +1,4 @@
-"""The exceptions that cross folders: one for bad input, and one for the limits of rounding."""
+"""The exceptions that cross folders: bad input, the limits of rounding, and lost data."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class BreakdownError(ArithmeticError):
     """A step cannot be taken. This ends the method that tried it, and nothing more."""
+
+
+class DataLostError(RuntimeError):
+    """Entries that were held elsewhere are gone. A solve ends with the best point that it has."""

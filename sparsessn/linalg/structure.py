@@ -8,8 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsessn.caching import cached_property
-from sparsessn.linalg.maps import SparseMap
+from sparsessn.linalg.maps import LinearMap, SparseMap
+from sparsessn.linalg.operators.mixed import hidden_lines, known_part
 from sparsessn.linalg.types import Array, Indices
+
+# The entries that an operator counts for: more than any pivot allows.
+_SEVERAL = 3
 
 
 class Entries(NamedTuple):
@@ -24,10 +28,15 @@ class Entries(NamedTuple):
 
 
 class Structure:
-    """What is left of A. The caller takes rows and columns out of the masks as it goes."""
+    """What is left of a matrix. The caller takes rows and columns out of the masks as it goes.
 
-    def __init__(self, A: SparseMap) -> None:
-        self.A = A
+    `A` holds its known entries. A row or a column that an operator reaches counts as long.
+    """
+
+    def __init__(self, whole: LinearMap) -> None:
+        self.A = A = known_part(whole)
+        self.hidden_rows, self.hidden_columns = hidden_lines(whole)
+        self.whole = whole
         self.rows, self.columns = np.ones(A.shape[0], dtype=bool), np.ones(A.shape[1], dtype=bool)
 
     @cached_property
@@ -36,11 +45,13 @@ class Structure:
 
     def lengths(self) -> Array:
         """The entries that each row has left."""
-        return self.A.row_lengths() if self.columns.all() else self.pattern.dot(1.0 * self.columns)
+        known = self.A.row_lengths() if self.columns.all() else self.pattern.dot(1.0 * self.columns)
+        return known if self.whole is self.A else known + _SEVERAL * self.hidden_rows
 
     def heights(self) -> Array:
         """The entries that each column has left."""
-        return self.pattern.rdot(1.0 * self.rows)
+        known = self.pattern.rdot(1.0 * self.rows)
+        return known if self.whole is self.A else known + _SEVERAL * self.hidden_columns
 
     def bounds(self, among: Indices) -> Entries:
         """The lone entries of the rows in the mask `among`, by row."""
@@ -55,6 +66,7 @@ class Structure:
     def slacks(self, among: Indices, within: Indices | None = None) -> Entries:
         """The lone entries of the columns in `among`, counting only the rows `within`."""
         live = 1.0 * (self.rows if within is None else within)
+        among = among & ~self.hidden_columns
         columns = np.flatnonzero(among & self.columns & (self.pattern.rdot(live) == 1))
         rows = self.pattern.rdot(live * np.arange(len(live)))[columns]
         return Entries(rows.astype(np.intp), columns, self.A.rdot(live)[columns])

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sparsessn.cones.product import Product
-from sparsessn.linalg.maps import ExplicitMap, LinearMap
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, OperatorMap
+from sparsessn.linalg.operators.mixed import MixedMap
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 
@@ -31,9 +32,15 @@ class Blocks(NamedTuple):
         return isinstance(self.A, ExplicitMap) and isinstance(self.P, ExplicitMap | None)
 
     @property
+    def structured(self) -> bool:
+        """Whether it is known which blocks have entries, and which are operators."""
+        return not any(isinstance(M, OperatorMap) for M in self[:2])
+
+    @property
     def entries(self) -> float:
-        """The size of the data, which must be `explicit`."""
-        return sum(M.nnz for M in self[:2] if isinstance(M, ExplicitMap)) + sum(self.A.shape)
+        """The size of the data that have entries."""
+        parts = (M.known if isinstance(M, MixedMap) else M for M in self[:2])
+        return sum(M.nnz for M in parts if isinstance(M, ExplicitMap)) + sum(self.A.shape)
 
     @property
     def operations(self) -> float:

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsessn.linalg.maps import SparseMap, as_sparse_map
+from sparsessn.linalg.maps import LinearMap, SparseMap
+from sparsessn.linalg.operators.mixed import MixedMap, known_part
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import ranges
@@ -20,17 +21,17 @@ class Singletons:
     """
 
     def __init__(self, blocks: Blocks) -> None:
-        A, cone = as_sparse_map(blocks.A), blocks.cone
-        m, n = A.shape
+        structure, cone = Structure(blocks.A), blocks.cone
+        A, (m, n) = structure.A, blocks.A.shape
         lengths = A.row_lengths()
-        lengths[A.dense_rows] = m + n + 3
+        lengths[A.dense_rows] = lengths[structure.hidden_rows] = m + n + 3
         self.held = _held_rows(blocks, A, lengths)
         entries = ranges(A.sparse.indptr[self.held], lengths[self.held])
         columns, values = A.sparse.indices[entries], A.sparse.data[entries]
         squares = np.bincount(columns, values**2, n)
         self.scalars = np.flatnonzero(squares == 0)
 
-        found = Structure(A).bounds(np.arange(m) < cone.equalities + cone.inequalities)
+        found = structure.bounds(np.arange(m) < cone.equalities + cone.inequalities)
         on_scalar = (found.rows >= cone.equalities) & (squares[found.columns] == 0)
         self.bounds, bounded, self.bound_values = found.take(on_scalar)
         self.bounded = (np.cumsum(squares == 0) - 1)[bounded]
@@ -53,6 +54,11 @@ class Singletons:
     def general_rows(self, A: SparseMap) -> SparseMap:
         """The general rows of A, in the variables ξ."""
         return self.lifted(A.select(self.general))
+
+    def all_lifted(self, A: LinearMap) -> LinearMap:
+        """All of A in the variables ξ, with its operators."""
+        known = self.lifted(known_part(A))
+        return A.multiplied(known, right=self.lift) if isinstance(A, MixedMap) else known
 
     def lifted(self, rows: SparseMap) -> SparseMap:
         """Rows in the variables x, as rows in ξ."""

@@ -2,13 +2,13 @@
 
 Ruiz, "A scaling algorithm to equilibrate both rows and columns norms in matrices". The 8-norm
 stands in for the largest entry: it is nearly the same, and makes each pass two matrix products.
-Operators, and entries whose eighth power would overflow, get the 2-norm.
+An operator, and entries whose eighth power would overflow, get the 2-norm.
 """
 
 import numpy as np
 
 from sparsessn.cones.product import Product
-from sparsessn.linalg.maps import ExplicitMap, LinearMap
+from sparsessn.linalg.maps import LinearMap, OperatorMap
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 
@@ -31,14 +31,13 @@ def equilibrate(
     The factors in `start` are kept if they still balance the matrix.
     """
     m, n = A.shape
-    explicit = isinstance(A, ExplicitMap) and isinstance(P, ExplicitMap | None)
-    A, P, power = A.powers(1)[0], P and P.powers(1)[0], 2
-    if explicit and _tame(P, A, start):
-        A, P, power = A.powers(2)[0], P and P.powers(2)[0], 8
+    opaque = isinstance(A, OperatorMap) or isinstance(P, OperatorMap)
+    squarings = 3 if not opaque and _tame(P, A, start) else 1
+    (A, power), P = A.powers(squarings), P and P.powers(squarings)[0]
     # The factors are held raised to the power too.
     rows, columns = start or (np.ones(m), np.ones(n))
     rows, columns = rows**power, columns**power
-    for _ in range(_PASSES if explicit else 3):
+    for _ in range(3 if opaque else _PASSES):
         row_norms = cone.mean(rows * A.dot(columns))
         column_norms = columns * A.rdot(rows)
         if P is not None:
@@ -62,10 +61,10 @@ def equilibrate(
 
 
 def _tame(P: LinearMap | None, A: LinearMap, start: tuple[Array, Array] | None) -> bool:
-    """Whether all norms and factors are within `_WILD` of 1. P and A hold squared entries."""
-    m, n = A.shape
+    """Whether all norms and factors are within `_WILD` of 1."""
+    (m, n), A = A.shape, A.powers(1)[0]
     squares = [A.dot(np.ones(n)), A.rdot(np.ones(m)), *(factors**2 for factors in start or ())]
     if P is not None:
-        squares.append(P.diagonal)
+        squares.append(P.diagonal**2)
     sizes = np.concatenate(squares)
     return bool(((sizes == 0) | ((sizes > _WILD**-2) & (sizes < _WILD**2))).all())

@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsessn.cones.product import Product
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import ExplicitMap, LinearMap, OperatorMap, as_map
+from sparsessn.linalg.maps import LinearMap, OperatorMap, SparseMap, as_map
+from sparsessn.linalg.operators.mixed import MixedMap, known_part
 from sparsessn.linalg.types import Array
 from sparsessn.transforms.base import Options, Stage, Transform
 
@@ -43,8 +44,10 @@ class StandardCones(Transform):
 
 def _rotated(stage: Stage) -> LinearMap:
     A, rotation = stage.A, stage.form.rotation()
-    if not isinstance(A, ExplicitMap):
+    if isinstance(A, OperatorMap):
         return OperatorMap(A.shape, lambda x: rotation @ A.dot(x), lambda y: A.rdot(rotation @ y))
-    product = rotation @ A.tocsr()
+    product = rotation @ known_part(A).tocsr()
     product.sort_indices()
+    if isinstance(A, MixedMap):
+        return A.multiplied(SparseMap.of(product), left=rotation)
     return as_map(product, small=stage.original.small)

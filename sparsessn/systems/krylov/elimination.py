@@ -19,6 +19,7 @@ from sparsessn.cones.product import Product
 from sparsessn.cones.selection import Selection
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, Spectral
 from sparsessn.linalg.maps import ExplicitMap, LinearMap, SparseMap, as_sparse_map
+from sparsessn.linalg.operators.mixed import filled_rows, known_part, with_known_part
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.krylov.pivots import Bounds, Pivots, Remaining, Slacks, Twins
@@ -67,11 +68,11 @@ class Elimination:
         self.curvature, R = (blocks.hessian_diagonal(), None) if diagonal else (np.zeros(n), P)
         self.pivots: list[Pivots] = []
         held, general, columns = np.zeros(m, dtype=bool), np.ones(m, dtype=bool), np.arange(n)
-        if active and blocks.explicit:
-            A = as_sparse_map(A)
+        if active and blocks.structured:
+            A = with_known_part(A, known_part(A))
             if holding and cone.others and len((singletons := Singletons(blocks)).held):
                 held[singletons.held] = True
-                A, R = singletons.lifted(A), self._lift(singletons, R)
+                A, R = singletons.all_lifted(A), self._lift(singletons, R)
             general, columns = self._find_pivots(A, R, held)
         self.trivial = not self.pivots and self.lift is None
         self.held, self.general = Selection(cone, held), Selection(cone, general)
@@ -98,12 +99,12 @@ class Elimination:
         return R and R.select(sources, sources)
 
     def _find_pivots(
-        self, A: SparseMap, R: LinearMap | None, held: Indices
+        self, A: LinearMap, R: LinearMap | None, held: Indices
     ) -> tuple[Indices, Indices]:
         """Returns the mask of the core's rows, and its columns with the held ones last."""
         cone, count = self.blocks.cone, int(held.sum())
         scalar = np.arange(A.shape[1]) >= count
-        uncoupled = scalar if R is None else scalar & (as_sparse_map(R).row_lengths() == 0)
+        uncoupled = scalar if R is None else scalar & ~filled_rows(R)
         left = Remaining(A, cone.equalities + cone.inequalities, uncoupled)
         left.rows[held] = False
         # Merging |x| ≤ t leaves a bound on x, folding bounds leaves slacks, and a row that loses

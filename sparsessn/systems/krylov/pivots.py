@@ -11,12 +11,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.cones.product import Product
-from sparsessn.linalg.maps import SparseMap
+from sparsessn.linalg.maps import LinearMap, SparseMap
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array, Indices, Sparse
 
-# Two sums of a row's entries agree to this if the rows are parallel, and by chance almost never.
-_PARALLEL = 1e-13
+# Random sums of two rows are in proportion to this if the rows are parallel. Among a million rows,
+# some two would pass by chance with only two sums of each.
+_PARALLEL, _SUMS = 1e-13, 3
 # A pivot at one cone's head slows the product with its whole batch, so this share must have one.
 _FEW_HEADS = 0.05
 
@@ -24,7 +25,7 @@ _FEW_HEADS = 0.05
 class Remaining(Structure):
     """The rows and columns of A that no pivot has taken yet."""
 
-    def __init__(self, A: SparseMap, linear: int, scalar: Indices) -> None:
+    def __init__(self, A: LinearMap, linear: int, scalar: Indices) -> None:
         """The first `linear` rows are linear. Only a `scalar` column has all of P in h."""
         super().__init__(A)
         self.linear, self.scalar = np.arange(A.shape[0]) < linear, scalar
@@ -124,8 +125,8 @@ class Twins(Pivots):
         A, usable = left.A.sparse, left.rows & left.linear
         usable[left.A.dense_rows] = False
         lengths = left.lengths()
-        probes = np.random.default_rng(0).uniform(1, 2, (2, A.shape[1])) * left.columns
-        sums = np.array([left.A.dot(probe) for probe in probes])
+        probes = np.random.default_rng(0).uniform(1, 2, (_SUMS, A.shape[1])) * left.columns
+        sums = np.array([left.whole.dot(probe) for probe in probes])
 
         columns = np.flatnonzero(left.columns & left.scalar & (left.heights() == 2))
         rows = np.flatnonzero(usable & (lengths > 1))
@@ -133,9 +134,8 @@ class Twins(Pivots):
         both = np.flatnonzero(np.diff(entries.indptr) == 2)
         places = entries.indptr[both] + np.arange(2)[:, None]
         columns, pairs, b = columns[both], rows[entries.indices[places]], entries.data[places]
-        found = np.flatnonzero(
-            _parallel(sums[:, pairs] - probes[:, None, columns] * b, lengths[pairs])
-        )
+        forms = sums[:, pairs] - probes[:, None, columns] * b
+        found = np.flatnonzero(_parallel(forms, lengths[pairs]))
         found = found[np.unique(pairs[0, found], return_index=True)[1]]
         found = found[np.argsort(columns[found])]
         columns, pairs, b = columns[found], pairs[:, found], b[:, found]
@@ -153,6 +153,9 @@ class Twins(Pivots):
         self.with_t = slice(len(columns))
         left.rows[self.pairs[1]] = left.columns[columns] = False
         self.a = _ratios(A, self.pairs, left.columns)
+        if (hidden := left.hidden_rows[self.pairs].any(axis=0)).any():
+            forms = np.dstack((forms[..., found], sums[:, plain[:, match]]))[..., hidden]
+            self.a[hidden] = forms.prod(axis=1).sum(axis=0) / (forms[:, 0] ** 2).sum(axis=0)
 
     def eliminate(self, h: Array, d: Array) -> Substitution:
         return _EliminatedTwins(self, h, d)
@@ -189,16 +192,17 @@ class _EliminatedTwins(Substitution):
 
 
 def _parallel(sums: Array, lengths: Indices) -> Indices:
-    """Which pairs of rows are parallel, from two random sums of each."""
-    one, other = sums[0, 0] * sums[1, 1], sums[0, 1] * sums[1, 0]
-    size = np.hypot(*sums).prod(axis=0)  # One sum alone may have cancelled.
-    return (np.abs(one - other) < _PARALLEL * size) & (lengths[0] == lengths[1])
+    """Which pairs of rows are parallel, from random sums of each."""
+    one, other = sums[0, 0] * sums[1:, 1], sums[0, 1] * sums[1:, 0]
+    size = np.linalg.norm(sums, axis=0).prod(axis=0)  # One sum alone may have cancelled.
+    return (np.abs(one - other) < _PARALLEL * size).all(axis=0) & (lengths[0] == lengths[1])
 
 
 def _ratios(A: Sparse, pairs: Indices, kept: Indices) -> Array:
     """The second row of each pair over the first, by least squares on the kept columns."""
     first, second = A[pairs[0]], A[pairs[1]]
-    return (first.multiply(second) @ (1.0 * kept)) / (first.multiply(first) @ (1.0 * kept))
+    norms = first.multiply(first) @ (1.0 * kept)
+    return (first.multiply(second) @ (1.0 * kept)) / np.where(norms, norms, 1.0)
 
 
 def _as_slice(indices: Indices) -> Indices | slice:
