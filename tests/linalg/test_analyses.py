@@ -47,3 +47,17 @@ def test_rslab_does_not_count_a_zero_pivot_as_positive(matrix, positive):
     factor = Rslab(lower)
     assert factor.factor(lower.data)
     assert factor.positive_pivots() == positive
+
+
+def test_a_growing_analysis_serves_every_part_of_the_patterns_it_has_seen():
+    rng, order = np.random.default_rng(2), 60
+    one, other = (sp.random_array((order, order), density=0.05, rng=rng) for _ in range(2))
+    analyses, factors, rhs = Analyses(growing=True), [], rng.standard_normal(order)
+    for links in one, other, other, one, one + other:
+        M = links + links.T + 10 * sp.eye_array(order)
+        entries = sp.triu(M, format="coo")
+        factor, places = analyses.prepare(order, entries.row, entries.col, definite=False)
+        assert factor.factor(np.bincount(places, entries.data, factor.matrix.nnz))
+        assert M @ factor.solve(rhs) == pytest.approx(rhs, abs=1e-12)
+        factors.append(factor)
+    assert [factor is factors[1] for factor in factors] == [False, True, True, True, True]

@@ -43,10 +43,16 @@ def fastest_rates(fill: Fill, *, definite: bool) -> Rates:
 
 
 class Analyses:
-    """Makes factors, and hands the last one out again if the same pattern comes back."""
+    """Makes factors, and hands the last one out again if the same pattern comes back.
 
-    def __init__(self) -> None:
+    If `growing`, any part of the last pattern will do, and a new place is added to it. That suits
+    the derivatives of a nonlinear function, whose entries vanish at some points and return.
+    """
+
+    def __init__(self, *, growing: bool = False) -> None:
+        self._growing = growing
         self._last: tuple[Sparse, Factor, Indices | None] | None = None
+        self._asked: tuple[Indices, Indices, tuple[Factor, Indices]] | None = None
 
     def prepare(
         self, order: int, rows: Indices, columns: Indices, *, definite: bool
@@ -55,12 +61,21 @@ class Analyses:
 
         Places may repeat and lie in either triangle. They must include the whole diagonal.
         """
+        if self._asked and all(map(np.array_equal, self._asked[:2], (rows, columns))):
+            return self._asked[2]
         with allocating("an ordering"):
-            upper, places = triangle(order, np.minimum(rows, columns), np.maximum(rows, columns))
+            low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+            if self._growing and self._last and self._last[0].shape[0] == order:
+                earlier = self._last[0].tocoo()
+                low, high = np.append(low, earlier.row), np.append(high, earlier.col)
+            upper, places = triangle(order, low, high)
             if self._last is None or not _same_pattern(self._last[0], upper):
                 self._last = upper, *_analysed(upper, definite=definite)
         _, factor, moves = self._last
-        return factor, places if moves is None else moves[places]
+        places = places[: len(rows)] if moves is None else moves[places[: len(rows)]]
+        if self._growing:
+            self._asked = rows, columns, (factor, places)
+        return factor, places
 
 
 def factor_within(
