@@ -104,7 +104,7 @@ def _parts(name: str, operator: Any) -> tuple[Sparse, list[Term]]:
     """The known entries and the terms. It looks through −K, Kᵀ and diagonal factors."""
     kind, (m, n) = type(operator), operator.shape
     if kind is BlockOperator:
-        entries, terms = operator.entries, []
+        entries, terms = operator.entries, list[Term]()
         for inner, position, row, column in operator.tiles:
             left = sp.eye_array(m, inner.shape[0], k=-row, format="csr")
             right = sp.eye_array(inner.shape[1], n, k=column, format="csr")

@@ -9,13 +9,16 @@ others are *active*. The side with fewer active unknowns has a B of full column 
 conditioned. The other has a null space in which only the tiny eigenvalues are left.
 """
 
+import copy
+
 import numpy as np
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.batch import BarrierBatch
 from sparsessn.cones.product import Product
 from sparsessn.cones.spectral import BlockSpectral
-from sparsessn.linalg.maps import LinearMap
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, OperatorMap
+from sparsessn.linalg.operators.mixed import MixedMap, known_part
 from sparsessn.linalg.types import Array, Indices
 from sparsessn.systems.krylov.elimination import Core
 
@@ -101,6 +104,18 @@ class CoreSide:
         """For each unknown, the share of its pivot that comes from B."""
         return self.cone.mean(self.coupling) * self.jacobi.diagonal()
 
+    def with_entries(self) -> "CoreSide":
+        """A stand-in with no operators. What they add to N's diagonal goes into E."""
+        core, diagonal = self.core, np.zeros(self.cone.size)
+        if isinstance(core.C, MixedMap):
+            diagonal += self.backward(self.W.diagonal(), core.C.hidden_squares)
+        R = core.R and known_part(core.R)
+        if core.R and R:
+            diagonal += np.abs(core.R.diagonal - R.diagonal)
+        E, core = self.E.shift(self.cone.mean(diagonal)), core._replace(C=known_part(core.C), R=R)
+        core = core._replace(D=E) if self.dual else core._replace(H=E)
+        return CoreSide(core, dual=self.dual, W=self.W)
+
 
 class Sides:
     """Both sides of a core, and the `better` one."""
@@ -116,6 +131,21 @@ class Sides:
             dual = CoreSide(core, dual=True)
             fewer = dual.activity.sum() < _BIAS[was_dual] * self.primal.activity.sum()
             self.better, self._other = (dual, self.primal) if fewer else (self.primal, dual)
+
+    def with_entries(self) -> "Sides | None":
+        """For a preconditioner to work on: these, or the same with that stand-in for the better
+        side. None if no entry is known.
+        """
+        maps = [M for M in (self.primal.core.C, self.primal.core.R) if M is not None]
+        if all(isinstance(M, ExplicitMap) for M in maps):
+            return self
+        opaque = any(isinstance(M, OperatorMap) for M in maps)
+        if opaque or not any(known_part(M).nnz for M in maps):
+            return None
+        sides = copy.copy(self)
+        sides.better = self.better.with_entries()
+        sides.primal = self.primal if self.better.dual else sides.better
+        return sides
 
     def inner_activity(self) -> Indices:
         """Which rows of the better side's B matter."""
