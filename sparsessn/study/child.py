@@ -12,25 +12,18 @@ import math
 import os
 import signal
 import sys
-import time
 import warnings
 from contextlib import suppress
 from typing import Any
 
 from sparsessn.errors import InputError
 from sparsessn.linalg.threads import by_default
-from sparsessn.model.status import Status
-from sparsessn.study.instances import load_instance
-from sparsessn.study.kinds import kind_of
-from sparsessn.study.kinds.kind import Answer, Kind
+from sparsessn.study.instances import find_function, load_instance
 from sparsessn.study.memory import peak_megabytes
 from sparsessn.study.records import Failure, Job, Unsupported
-from sparsessn.study.solvers import OWN_SOLVERS, WITHOUT_CHOLMOD, peer_module, versions
+from sparsessn.study.solvers import OWN_SOLVERS, WITHOUT_CHOLMOD, is_supplied, peer_module, versions
+from sparsessn.study.timing import PASS_FACTOR, is_sequence, one_pass  # noqa: F401
 
-# Solvers scale their stopping tests differently, so the check allows them one digit.
-PASS_FACTOR = 10
-# Published optima carry few digits, and a feasible point near the optimum can be this far off.
-OBJECTIVE_TOL = 1e-4
 # A solver looks at its clock only between iterations, so it is killed a little after its limit.
 GRACE_FACTOR, GRACE_SECONDS = 1.1, 2.0
 # The watchdog's timer overflows at 49 days on Windows, and at 292 years elsewhere.
@@ -40,7 +33,6 @@ REPEAT_SECONDS = 3.0
 # More than any reader gives, and few enough that a generator which warns in a loop fills no report.
 MAX_WARNINGS = 10
 
-_CLAIMS = (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)
 # Our solver imports these on first use, and imports are not to be timed.
 _LAZY_IMPORTS = ("pyamg", "qdldl", "rslab", "sksparse.cholmod", "threadpoolctl")
 _PR_SET_PDEATHSIG = 1  # From <linux/prctl.h>.
@@ -102,24 +94,37 @@ def _die_with(parent: int) -> None:
 
 
 def _measure(run: Job, channel: _Channel) -> None:
-    _import_solver(run.solver)
+    """Time set-up and solve together, from fresh input each time, and keep the quickest pass."""
+    channel.begin("loading")
+    if is_supplied(run.solver):
+        sys.path.append(run.folder)  # For what it imports when it is called.
+        find_function("solver", run.solver, run.folder)
+    else:
+        _import_solver(run.solver)
     channel.send(versions=versions(run.solver), idle_megabytes=peak_megabytes(os.getpid()))
     warnings.showwarning = channel.warn
-    channel.begin("loading")
-    problem = load_instance(run.instance, run.folder)
-    kind = kind_of(problem)
-    channel.send(**kind.sizes(problem)._asdict())
-    answer, seconds = _best_solve(kind, problem, run, channel)
-    channel.begin("checking")
-    channel.send(
-        status=answer.status,
-        reason=answer.reason,
-        iterations=answer.iterations,
-        krylov_iterations=answer.krylov_iterations,
-        timings=dict(answer.timings),
-        history=list(answer.history),
-        **_judge(kind, problem, run, answer, seconds),
-    )
+
+    def begin(phase: str, **known: Any) -> None:
+        if repeats == 1 and phase == "checking":
+            known["peak_megabytes"] = peak_megabytes(os.getpid())
+        if repeats == 1 and known:
+            channel.send(**known)
+        channel.begin(phase)
+
+    loaded, best, spent = None, {"seconds": math.inf}, 0.0
+    for repeats in range(1, run.limits.repeats + 1):
+        if repeats == 1 or is_sequence(loaded):
+            channel.begin("loading")
+            loaded = load_instance(run.instance, run.folder)
+        fields = one_pass(loaded, run, begin)
+        # A sequence that failed may be quick only because it ended early.
+        if fields["seconds"] < best["seconds"] or not fields["passed"]:
+            best = fields
+        channel.send(seconds=best["seconds"], cpu_seconds=best["cpu_seconds"], repeats=repeats)
+        spent += fields["seconds"]
+        if spent + best["seconds"] > REPEAT_SECONDS or not fields["passed"]:
+            break
+    channel.send(**best)
 
 
 def _import_solver(solver: str) -> None:
@@ -128,45 +133,6 @@ def _import_solver(solver: str) -> None:
     for module in _LAZY_IMPORTS if solver in OWN_SOLVERS else [peer_module(solver)]:
         with suppress(ImportError):  # One that is really needed is imported again where it is used.
             importlib.import_module(module)
-
-
-def _best_solve(kind: Kind, problem: Any, run: Job, channel: _Channel) -> tuple[Answer, float]:
-    """Time set-up and solve together, from fresh input each time, and keep the quickest."""
-    best, spent = math.inf, 0.0
-    for repeats in range(1, run.limits.repeats + 1):
-        channel.begin("converting")
-        attempt = kind.prepare(problem, run)
-        channel.begin("solving")
-        start = time.perf_counter()
-        returned = attempt.call()
-        seconds = time.perf_counter() - start
-        if repeats == 1:
-            channel.send(peak_megabytes=peak_megabytes(os.getpid()))
-        if seconds < best:
-            answer, best = attempt.read(returned), seconds
-        channel.send(seconds=best, repeats=repeats)
-        spent += seconds
-        if spent + best > REPEAT_SECONDS:
-            break
-    return answer, best
-
-
-def _judge(kind: Kind, problem: Any, run: Job, answer: Answer, seconds: float) -> dict[str, Any]:
-    """Check the point against the reference's status, else the solver's, else as a solution."""
-    claimed = answer.status in _CLAIMS
-    claim = run.instance.expected_status or (answer.status if claimed else Status.SOLVED)
-    error, objective = kind.check(problem, claim, *answer.point)
-    right = error <= PASS_FACTOR * run.tol and (answer.status == claim or not claimed)
-    expected = run.instance.expected_objective
-    if right and expected is not None and objective is not None:
-        allowed = max(OBJECTIVE_TOL, PASS_FACTOR * run.tol) * (1 + abs(expected))
-        right = abs(objective - expected) <= allowed
-    return {
-        "error": error,
-        "objective": objective,
-        "passed": right and seconds <= run.limits.time_limit,
-        "false_claim": claimed and not right,
-    }
 
 
 if __name__ == "__main__":

@@ -33,15 +33,14 @@ _EXPECTED = (Status.SOLVED.value, Status.INFEASIBLE.value, Status.UNBOUNDED.valu
 
 def generated_instance(family: str, values: Mapping[str, Any], folder: str) -> Instance:
     """Describe one member of a family. A user's module may lie in `folder`."""
-    with _importable(folder):
-        function = find_family(family)
+    function = find_function("family", family, folder)
     try:
         parameters = family_arguments(function, values)
     except InputError as error:
         raise InputError(f"family {family!r}: {error}") from None
     spelt = parameters | {key: value for key, value in values.items() if isinstance(value, str)}
     name = " ".join([family, *(f"{key}={value}" for key, value in spelt.items())])
-    return Instance(name, family, _hash_sources(family, function, folder), parameters)
+    return Instance(name, family, hash_sources(family, function, folder), parameters)
 
 
 def file_instances(key: str, pattern: str, folder: str) -> list[Instance]:
@@ -74,6 +73,15 @@ def load_instance(instance: Instance, folder: str) -> Any:
         return loader(instance.path) if instance.path else loader(**instance.parameters)
 
 
+def find_function(role: str, name: str, folder: str) -> Callable[..., Any]:
+    """Return a family's or a solver's function. A user's module may lie in `folder`."""
+    try:
+        with _importable(folder):
+            return find_family(name)
+    except InputError as error:
+        raise InputError(str(error).replace("family", role, 1)) from error
+
+
 def read_values(path: str) -> Matrix:
     """Read a matrix without its labels."""
     from sparsessn.io.matrices import read_matrix
@@ -95,13 +103,13 @@ def _hash(path: str | Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _hash_sources(family: str, function: Callable[..., Any], folder: str) -> str:
+def hash_sources(name: str, function: Callable[..., Any], folder: str) -> str:
     """Hash the module that defines a function, and the one that names it, as for a `partial`.
 
     A run imports afresh, so the file beside the spec counts even if this process has loaded another
     module of that name.
     """
-    named = family.partition(":")[0] if ":" in family else family.rpartition(".")[0]
+    named = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
     modules = inspect.getmodule(function), sys.modules.get(named)
     files = [getattr(module, "__file__", None) for module in modules]
     files.append(os.path.join(folder, f"{named.replace('.', os.sep)}.py"))

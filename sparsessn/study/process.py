@@ -44,7 +44,7 @@ def supervise(run: Job, at_once: int = 1, stop: threading.Event | None = None) -
             try:
                 peak = _watch(process, run, stop or threading.Event())
             finally:
-                process.kill()
+                _kill(process)
         fields, timed_out = _read_reports(reports)
         phase = fields.pop("phase", "starting")
         if peak and (sys.platform != "linux" or fields.get("peak_megabytes") is None):
@@ -73,6 +73,14 @@ def _watch(process: "subprocess.Popen[bytes]", run: Job, stop: threading.Event) 
     while process.poll() is None and not _over_limit(run, peak) and not stop.wait(POLL_SECONDS):
         peak = max(peak, peak_megabytes(process.pid) or 0.0)
     return peak
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    """End the process, and any program that its solver has started."""
+    if sys.platform != "win32":
+        with suppress(OSError):  # None of them is left.
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
 
 
 def _over_limit(run: Job, megabytes: float) -> bool:

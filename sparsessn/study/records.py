@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import statistics
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -9,6 +10,10 @@ from typing import Any, NamedTuple
 from sparsessn.caching import cached_property
 
 DEFAULT_TOL = 1e-8  # The solver's own, and so the peers' too.
+GENERAL_OPTIONS = ("tol", "warm_start")
+"""The options that a spec may give to any solver."""
+VERSION = 2
+"""Of a run's file and of the columns of results.csv. Version 1 had no CPU time and no sequences."""
 
 
 class Failure(StrEnum):
@@ -57,7 +62,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Job:
-    """One solver, with one set of options, on one instance. `folder` may hold its generator."""
+    """One solver, with one set of options, on one instance. `folder` may hold their modules."""
 
     instance: Instance
     solver: str
@@ -104,6 +109,7 @@ class Outcome:
     iterations: int | None = None
     krylov_iterations: int | None = None
     seconds: float | None = None
+    cpu_seconds: float | None = None
     repeats: int = 0
     peak_megabytes: float | None = None
     idle_megabytes: float | None = None
@@ -114,6 +120,21 @@ class Outcome:
     timings: dict[str, float] = field(default_factory=dict)
     history: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    solve_seconds: list[float] = field(default_factory=list)
+    format_version: int = VERSION
+
+    @property
+    def sequence(self) -> dict[str, Any]:
+        """The figures of a sequence of solves. A single problem has none."""
+        if not self.solve_seconds:
+            return {}
+        first, *later = self.solve_seconds
+        return {
+            "solves": len(self.solve_seconds),
+            "first_seconds": first,
+            "median_resolve_seconds": statistics.median(later) if later else None,
+            "longest_resolve_seconds": max(later, default=None),
+        }
 
 
 class Row(NamedTuple):

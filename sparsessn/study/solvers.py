@@ -31,6 +31,11 @@ GROUPS = {"scs": ("scs-direct", "scs-indirect")}
 """Names for several entries at once. On each problem the best of them counts for the group."""
 
 
+def is_supplied(solver: object) -> bool:
+    """Whether a name is that of a user's own function, as `module:function`."""
+    return isinstance(solver, str) and bool(set(solver) & set(".:"))
+
+
 def peer_module(solver: str) -> str:
     """Return the name under which a peer's package is imported."""
     return "sdpap" if solver == "sdpa" else PEERS[solver]
@@ -47,7 +52,8 @@ def installed_version(package: str) -> str | None:
 
 def versions(solver: str) -> str:
     """List the software that a solver's run depends on, as it is installed here."""
-    packages = ("numpy", "scipy", *(OWN_SOLVERS.get(solver) or [PEERS[solver]]))
+    package = PEERS.get(solver, solver.partition(":")[0].partition(".")[0])
+    packages = ("numpy", "scipy", *OWN_SOLVERS.get(solver, [package]))
     found = {"python": platform.python_version(), "sparsessn": __version__}
     found |= {name: version for name in packages if (version := installed_version(name))}
     return " ".join(f"{name}={version}" for name, version in found.items())

@@ -17,21 +17,36 @@ from sparsessn.errors import InputError
 from sparsessn.generators.registry import refuse_unknown
 from sparsessn.io.source import PathLike, Source, load, path_text
 from sparsessn.model.validation import positive_number, whole_number
-from sparsessn.study.instances import FILE_KEYS, file_instances, generated_instance
+from sparsessn.study.instances import (
+    FILE_KEYS,
+    file_instances,
+    find_function,
+    generated_instance,
+    hash_sources,
+)
 from sparsessn.study.kinds import KINDS
-from sparsessn.study.records import Instance, Job, Limits
-from sparsessn.study.solvers import GROUPS, OWN_SOLVERS, PEERS, installed_version, versions
+from sparsessn.study.records import GENERAL_OPTIONS, Instance, Job, Limits
+from sparsessn.study.solvers import (
+    GROUPS,
+    OWN_SOLVERS,
+    PEERS,
+    installed_version,
+    is_supplied,
+    versions,
+)
+from sparsessn.study.supplied import checked_options
 
-VERSION = 1
+VERSION = 2  # It only adds to version 1: a user's own solver, and sequences.
 # At half a second to start a process, more runs than this take longer than a day to start.
 MAX_RUNS = 200_000
 
 _LIMITS = [limit.name for limit in fields(Limits)]
 _KEYS = ("version", "title", *_LIMITS, "problems", "solvers")
+_OPTIONS = dict.fromkeys([*(option for kind in KINDS for option in kind.options), *GENERAL_OPTIONS])
 _SOURCES = ("family", *FILE_KEYS)
 
 Table: TypeAlias = Mapping[str, Any]
-Entry: TypeAlias = tuple[str, dict[str, Any]]  # A solver and its options.
+Entry: TypeAlias = tuple[str, dict[str, Any], str]  # A solver, its options and its software.
 
 
 @dataclass(frozen=True)
@@ -77,19 +92,19 @@ def _hidden_cause(source: Source, error: Exception) -> str:
 
 def _study(spec: Table, folder: str, name: str) -> Study:
     refuse_unknown("key", spec, _KEYS)
-    if spec.get("version", VERSION) != VERSION:
-        raise InputError(f"version must be the number {VERSION}, not {spec['version']!r}")
+    if spec.get("version", VERSION) not in range(1, VERSION + 1):
+        raise InputError(f"version must be a number from 1 to {VERSION}, not {spec['version']!r}")
     if not isinstance(title := spec.get("title", name), str):
         raise InputError(f"title must be text, not {title!r}")
     limits = _limits(spec)
-    common = _entries(spec.get("solvers", [{}]))
+    common = _entries(spec.get("solvers", [{}]), folder)
     runs: dict[str, Job] = {}
     for table in _tables("problems", spec.get("problems")):
-        entries = _entries(table["solvers"]) if "solvers" in table else common
+        entries = _entries(table["solvers"], folder) if "solvers" in table else common
         instances = _instances({key: table[key] for key in table if key != "solvers"}, folder)
         _refuse_too_many(len(runs) + len(instances) * len(entries))
-        for instance, (solver, options) in itertools.product(instances, entries):
-            run = Job(instance, solver, options, limits, versions(solver), folder)
+        for instance, (solver, options, software) in itertools.product(instances, entries):
+            run = Job(instance, solver, options, limits, software, folder)
             runs[run.key] = run
     return Study(title, tuple(runs.values()))
 
@@ -130,17 +145,27 @@ def _refuse_misspelt_source(table: Table) -> None:
     refuse_unknown("key", near, _SOURCES)
 
 
-def _entries(tables: Any) -> list[Entry]:
-    known = ["name", *dict.fromkeys(option for kind in KINDS for option in kind.options)]
+def _entries(tables: Any, folder: str) -> list[Entry]:
     entries = []
     for table in _tables("solvers", tables):
-        refuse_unknown("key", table, known)
         for options in _grid(table):
             name = options.pop("name", "sparsessn")
+            _check_general(options)
+            if is_supplied(name):
+                entries.append(_supplied_entry(name, options, folder))
+                continue
+            refuse_unknown("key", options, ["name", *_OPTIONS])
             refuse_unknown("solver", [name], [*OWN_SOLVERS, *GROUPS, *PEERS])
             _check_options(options)
             entries += [_entry(solver, options) for solver in GROUPS.get(name, [name])]
     return entries
+
+
+def _check_general(options: Table) -> None:
+    if "tol" in options:
+        positive_number("tol", options["tol"])
+    if not isinstance(warm := options.get("warm_start", True), bool):
+        raise InputError(f"warm_start must be true or false, not {warm!r}")
 
 
 def _check_options(options: Table) -> None:
@@ -150,8 +175,6 @@ def _check_options(options: Table) -> None:
             words = dict.fromkeys(json.dumps(choice).strip('"') for choice in choices)
             refuse_unknown(key, [value], words)
             raise InputError(f"{key} must be written without quotes")
-    if "tol" in options:
-        positive_number("tol", options["tol"])
     if "max_iter" in options:
         whole_number("max_iter", options["max_iter"], 0)
     if "threads" in options:
@@ -159,12 +182,21 @@ def _check_options(options: Table) -> None:
 
 
 def _entry(solver: str, options: dict[str, Any]) -> Entry:
-    """Of our options, a peer takes only the tolerance."""
+    """Of our options, a peer takes only the general ones."""
     if solver in OWN_SOLVERS:
-        return solver, options
+        return solver, options, versions(solver)
     if not installed_version(PEERS[solver]):
         raise InputError(f"solver {solver!r} is not installed: pip install 'sparsessn[peers]'")
-    return solver, {key: value for key, value in options.items() if key == "tol"}
+    return (
+        solver,
+        {key: value for key, value in options.items() if key in GENERAL_OPTIONS},
+        versions(solver),
+    )
+
+
+def _supplied_entry(name: str, options: Table, folder: str) -> Entry:
+    source = hash_sources(name, find_function("solver", name, folder), folder)
+    return name, checked_options(name, options, folder), f"{versions(name)} source={source}"
 
 
 def _tables(key: str, value: Any) -> list[Table]:

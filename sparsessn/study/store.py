@@ -15,12 +15,10 @@ from typing import Any
 
 from sparsessn.io.output import write_whole
 from sparsessn.io.text import as_text
-from sparsessn.study.records import Job, Outcome, Row
+from sparsessn.study.records import VERSION, Job, Outcome, Row
 
-VERSION = 1  # Of a run's file and of the columns of results.csv.
-
-_COLLECTIONS = ("timings", "history", "warnings")
-_MEASURES = [field.name for field in fields(Outcome) if field.name not in _COLLECTIONS]
+_APART = ("timings", "history", "warnings", "solve_seconds", "format_version")
+_MEASURES = [field.name for field in fields(Outcome) if field.name not in _APART]
 
 
 class Store:
@@ -31,18 +29,20 @@ class Store:
         (folder / "runs").mkdir(parents=True, exist_ok=True)
 
     def find(self, run: Job) -> Outcome | None:
-        """Return the saved outcome of a run. One that is damaged counts as missing."""
+        """Return the saved outcome of a run. A damaged or later one counts as missing."""
         try:
             saved = json.loads(self._path(run).read_bytes())
-            return Outcome(**saved["outcome"]) if saved["version"] == VERSION else None
+            outcome = Outcome(**saved["outcome"], format_version=saved["version"])
+            return outcome if outcome.format_version in range(1, VERSION + 1) else None
         except (FileNotFoundError, ValueError, TypeError, KeyError):
             return None
 
     def save(self, row: Row) -> None:
         """Keep a finished run."""
-        record = {"version": VERSION, "run": asdict(row.run), "outcome": asdict(row.outcome)}
+        outcome = asdict(row.outcome)
+        record = {"version": outcome.pop("format_version"), "run": asdict(row.run)}
         with write_whole(self._path(row.run)) as file:
-            file.write(json.dumps(record).encode())
+            file.write(json.dumps(record | {"outcome": outcome}).encode())
 
     def write_results(self, rows: Sequence[Row]) -> None:
         """Replace results.csv."""
@@ -61,10 +61,11 @@ class Store:
 def flatten(rows: Sequence[Row]) -> list[dict[str, Any]]:
     """Return the rows of results.csv, all with the same columns. None marks an empty cell."""
     sections = [_sections(row) for row in rows]
-    taken = {column for parts in sections for part in parts[2:] for column in part}
-    taken |= {"key", "problem", "family"}
-    for parts in sections:
-        parts[1] = {f"problem_{k}" if k in taken else k: value for k, value in parts[1].items()}
+    for place, prefix in (2, "solver_"), (1, "problem_"):
+        later = {column for parts in sections for part in parts[place + 1 :] for column in part}
+        taken = later | {"key", "problem", "family"}
+        for parts in sections:
+            parts[place] = {prefix * (k in taken) + k: value for k, value in parts[place].items()}
     by_section = zip(*sections, strict=True)
     empty = dict.fromkeys(column for section in by_section for part in section for column in part)
     return [empty | {k: v for part in parts for k, v in part.items()} for parts in sections]
@@ -77,8 +78,9 @@ def _sections(row: Row) -> list[dict[str, Any]]:
         run.instance.parameters,
         {"solver": run.solver, "tol": run.tol} | run.options,
         {name: getattr(outcome, name) for name in _MEASURES},
+        outcome.sequence,
         {f"seconds_{phase}": seconds for phase, seconds in outcome.timings.items()},
-        {"format_version": VERSION},
+        {"format_version": outcome.format_version},
         {"warnings": " | ".join(outcome.warnings)} if outcome.warnings else {},
     ]
 

@@ -78,9 +78,11 @@ def columns(rows: Sequence[Row], ungrouped: bool = False) -> Columns:
 
 
 def totals(rows: Sequence[Row]) -> list[Table]:
-    """Return the tables with a line for each solver."""
+    """Return the tables with a line for each solver, or for each sequence of solves."""
     grouped = columns(rows)
-    return _filled([_counts(columns(rows, ungrouped=True) | grouped), _ratios(grouped)])
+    each = columns(rows, ungrouped=True)
+    resolves = _by_problem("Milliseconds for a re-solve: median (longest)", each, _resolves)
+    return _filled([_counts(each | grouped), _ratios(grouped), resolves])
 
 
 def details(rows: Sequence[Row]) -> list[Table]:
@@ -88,6 +90,7 @@ def details(rows: Sequence[Row]) -> list[Table]:
     each = columns(rows, ungrouped=True)
     found = [
         _by_problem("Seconds, or why a run did not pass", each, _seconds),
+        _by_problem("CPU seconds, of all threads", each, _cpu_seconds),
         _against_fastest_peer(columns(rows)),
         _by_problem("Error, by the independent check", each, _error),
         _by_problem("Peak memory in MB", each, _megabytes),
@@ -169,7 +172,7 @@ def _by_problem(title: str, solvers: Columns, cell: Callable[[Row], str]) -> Tab
         + [cell(column[name]) if name in column else "" for column in solvers.values()]
         for name in names
     ]
-    return Table(title, ["problem", *solvers], lines)
+    return Table(title, ["problem", *solvers], [line for line in lines if any(line[1:])])
 
 
 def _seconds(row: Row, unit: str = "") -> str:
@@ -179,6 +182,19 @@ def _seconds(row: Row, unit: str = "") -> str:
         return seconds
     ending = f"falsely {outcome.status}" if outcome.false_claim else outcome.status
     return ending if outcome.seconds is None else f"{ending} ({seconds})"
+
+
+def _cpu_seconds(row: Row) -> str:
+    return _number(row.outcome.cpu_seconds)
+
+
+def _resolves(row: Row) -> str:
+    times = [
+        row.outcome.sequence.get(f"{which}_resolve_seconds") for which in ("median", "longest")
+    ]
+    if not row.outcome.passed or None in times:
+        return ""
+    return "{} ({})".format(*(_number(1000 * seconds) for seconds in times if seconds))
 
 
 def _megabytes(row: Row) -> str:
@@ -252,5 +268,4 @@ def _against_fastest_peer(solvers: Columns) -> Table:
         seconds, label = min(times)
         return f"{_number(passing_seconds(row) / seconds)} of {label}"
 
-    table = _by_problem("Our time over that of the fastest peer that passes", own, cell)
-    return table._replace(lines=[line for line in table.lines if any(line[1:])])
+    return _by_problem("Our time over that of the fastest peer that passes", own, cell)

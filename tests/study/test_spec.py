@@ -71,7 +71,7 @@ def test_a_dictionary_may_hold_ranges_and_arrays():
         (TORSION + "files = '*'", "exactly one of"),
         (TORSION + "k = 3\n", "line 4"),
         ("memory_limit = 0\n" + TORSION, "memory_limit must be a positive number"),
-        ("version = 2\n" + TORSION, "version must be the number 1, not 2"),
+        ("version = 3\n" + TORSION, "version must be a number from 1 to 2, not 3"),
         ("repeats =\u00a02\n" + TORSION, r"line 1.*repeats =\\xa02"),
         ('title = "表示"\n'.encode("cp932"), "line 1.*save the file as UTF-8"),
         ("title = 'x'", "problems must be one or more tables"),

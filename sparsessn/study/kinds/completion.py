@@ -51,6 +51,7 @@ COMPLETION = Kind(
     name="matrix to complete",
     accepts=lambda problem: isinstance(problem, Completion),
     sizes=_sizes,
+    shapes=lambda problem: {"matrix": problem.G.shape},
     solve=lambda problem, **options: complete_matrix(problem.G, problem.rank, **options),
     options={"start": STARTS, "tol": (), "max_iter": ()},
     read=_read,

@@ -1,6 +1,7 @@
 """Conic programs as a kind of problem."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +14,9 @@ from sparsessn.study.kinds import conic_peers
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.study.kinds.conic_highs import prepare_highs
 from sparsessn.study.kinds.conic_piqp import prepare_piqp
+from sparsessn.study.kinds.conic_resolve import Solved, resolver
 from sparsessn.study.kinds.conic_sdpa import prepare_sdpa
-from sparsessn.study.kinds.kind import Answer, Kind, Sizes
+from sparsessn.study.kinds.kind import Answer, Kind, Prepared, Sizes
 
 
 def _sizes(problem: ConicProgram) -> Sizes:
@@ -37,10 +39,15 @@ def read_result(result: Result) -> Answer:
     )
 
 
+def _prepare_again(problem: ConicProgram, last: Solved | None, **options: Any) -> Prepared:
+    return Prepared(resolver(problem, last, **options), lambda solved: read_result(solved.result))
+
+
 CONIC = Kind(
     name="conic program",
     accepts=lambda problem: isinstance(problem, ConicProgram),
     sizes=_sizes,
+    shapes=lambda problem: {"x": problem.q.shape, "y": problem.b.shape},
     solve=solve,
     options={
         "method": METHODS,
@@ -61,4 +68,5 @@ CONIC = Kind(
         "scs-indirect": partial(conic_peers.prepare_scs, linear_solver="cpu_indirect"),
         "sdpa": prepare_sdpa,
     },
+    prepare_again=_prepare_again,
 )

@@ -23,12 +23,14 @@ _TIGHTEST_TOL = 1e-10  # HiGHS refuses a smaller one, and would keep its default
 _REGULARIZATION = 1e-3
 
 
-def prepare_highs(problem: ConicProgram, tol: float, time_limit: float) -> Prepared:
-    """Get HiGHS ready for a problem."""
+def prepare_highs(
+    problem: ConicProgram, tol: float, time_limit: float, last: Any = None
+) -> Prepared:
+    """Get HiGHS ready for a problem. It starts from the last basis, if that fits."""
     import highspy
 
     form = ranged_form(problem, "HiGHS")
-    model = _model(form)
+    model, basis = _model(form), _basis(last[0], form) if last else None
     options = {"output_flag": False, "time_limit": float(time_limit)}
     options |= dict.fromkeys(_TOLERANCES, max(tol, _TIGHTEST_TOL))
     options["qp_regularization_value"] = _REGULARIZATION * tol
@@ -38,6 +40,8 @@ def prepare_highs(problem: ConicProgram, tol: float, time_limit: float) -> Prepa
         for name, value in options.items():
             solver.setOptionValue(name, value)
         solver.passModel(model)
+        if basis:
+            solver.setBasis(basis)
         solver.run()
         words = solver.getModelStatus().name
         # A ray may take a second solve, without the presolve, so it is timed too.
@@ -64,6 +68,17 @@ def prepare_highs(problem: ConicProgram, tol: float, time_limit: float) -> Prepa
         return Answer(status, form.point(x, multipliers), words, max(0, *counts))
 
     return Prepared(call, read)
+
+
+def _basis(solver: Any, form: RangedForm) -> Any:
+    """The last basis, in which the slacks of any further rows are basic."""
+    import highspy
+
+    basis, (m, n) = solver.getBasis(), form.G.shape
+    if not basis.valid or solver.getNumCol() != n or solver.getNumRow() > m:
+        return None
+    basis.row_status += [highspy.HighsBasisStatus.kBasic] * (m - solver.getNumRow())
+    return basis
 
 
 def _model(form: RangedForm) -> Any:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
 from sparsessn.study.kinds.conic_standard import PeerForm, standard_form
-from sparsessn.study.kinds.kind import Answer, Prepared
+from sparsessn.study.kinds.kind import Answer, Kept, Prepared
 from sparsessn.study.records import Unsupported
 
 # Any other ending, such as "almost solved", claims nothing and is recorded as stalled.
@@ -62,15 +62,23 @@ def clarabel_setup(form: PeerForm, tol: float, time_limit: float) -> Callable[[]
     return partial(clarabel.DefaultSolver, form.P, form.q, form.A, form.b, cones, settings)
 
 
-def prepare_clarabel(problem: ConicProgram, tol: float, time_limit: float) -> Prepared:
-    """Get Clarabel ready for a problem."""
+def prepare_clarabel(
+    problem: ConicProgram, tol: float, time_limit: float, last: Kept | None = None
+) -> Prepared:
+    """Get Clarabel ready for a problem. It updates the data of the last one, where it can."""
     form = standard_form(problem)
     setup = clarabel_setup(form, tol, time_limit)
+    allowed = last and last.solver.is_data_update_allowed()
+    changes = form.changes_from(last.data) if last and allowed else None
 
-    def call() -> Any:
-        return setup().solve()
+    def call() -> Kept:
+        solver = last.solver if last and changes is not None else setup()
+        if changes:
+            solver.update(**changes)
+        return Kept(solver, form, solver.solve())
 
-    def read(solution: Any) -> Answer:
+    def read(kept: Kept) -> Answer:
+        solution = kept.solution
         words = str(solution.status)
         status = _CLARABEL_STATUSES.get(words, Status.STALLED)
         return Answer(status, form.point(solution.x, solution.z), words, solution.iterations)
@@ -78,7 +86,9 @@ def prepare_clarabel(problem: ConicProgram, tol: float, time_limit: float) -> Pr
     return Prepared(call, read)
 
 
-def prepare_ecos(problem: ConicProgram, tol: float, time_limit: float) -> Prepared:
+def prepare_ecos(
+    problem: ConicProgram, tol: float, time_limit: float, last: Any = None
+) -> Prepared:
     """Get ECOS ready for a problem. It has no time limit of its own."""
     import ecos
 
@@ -106,9 +116,17 @@ def prepare_ecos(problem: ConicProgram, tol: float, time_limit: float) -> Prepar
 
 
 def prepare_scs(
-    problem: ConicProgram, tol: float, time_limit: float, linear_solver: str
+    problem: ConicProgram,
+    tol: float,
+    time_limit: float,
+    last: Kept | None = None,
+    *,
+    linear_solver: str,
 ) -> Prepared:
-    """Get SCS ready for a problem, with one of its linear solvers."""
+    """Get SCS ready for a problem, with one of its linear solvers.
+
+    It starts from the last solution, and keeps its factor if only q and b have changed.
+    """
     import scs
 
     form = standard_form(problem, lower_triangles=True)
@@ -121,11 +139,21 @@ def prepare_scs(
     # SCS loads a linear solver's library on first use, and imports are not to be timed.
     scs.SCS({"c": np.ones(1), "A": sp.csc_matrix([[1.0]]), "b": np.ones(1)}, {"z": 1}, **settings)
 
-    def call() -> Any:
-        limits = {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": time_limit}
-        return scs.SCS(data, cones, **settings, **limits).solve()
+    limits = {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": time_limit}
+    changes = form.changes_from(last.data) if last else None
+    is_start = last and changes is not None and last.solution["info"]["status"] == "solved"
+    start = {name: last.solution[name] for name in "xys"} if last and is_start else {}
 
-    def read(solution: Any) -> Answer:
+    def call() -> Kept:
+        if last and changes is not None and set(changes) <= {"q", "b"}:
+            solver = last.solver
+            solver.update(b=changes.get("b"), c=changes.get("q"))
+        else:
+            solver = scs.SCS(data, cones, **settings, **limits)
+        return Kept(solver, form, solver.solve(warm_start=bool(start), **start))
+
+    def read(kept: Kept) -> Answer:
+        solution = kept.solution
         words = solution["info"]["status"]  # Such as "solved (inaccurate - reached max_iters)".
         status = _SCS_STATUSES.get(words.rpartition(" - ")[2].rstrip(")"), Status.STALLED)
         point = form.point(solution["x"], solution["y"])

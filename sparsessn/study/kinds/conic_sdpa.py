@@ -38,7 +38,9 @@ class _Pair(NamedTuple):
     point: Callable[[Array, Array], tuple[Array, Array]]
 
 
-def prepare_sdpa(problem: ConicProgram, tol: float, time_limit: float) -> Prepared:
+def prepare_sdpa(
+    problem: ConicProgram, tol: float, time_limit: float, last: Any = None
+) -> Prepared:
     """Get SDPA ready for a problem."""
     import sdpap
     from sdpap.sdpacall.sdpacall import solve_sdpa

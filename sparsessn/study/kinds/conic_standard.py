@@ -6,6 +6,7 @@ Tb), and Tᵀ takes their multipliers back.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ _SECTIONS = {
     "Exponential": _EXPONENTIAL,
     "Power": _POWER,
 }
+_CONES = "zero", "nonnegative", "second_order", "semidefinite", "exponential", "power"
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,33 @@ class PeerForm:
     """One `Power` for each cone."""
     transform: Sparse
 
+    def changes_from(self, old: "PeerForm") -> dict[str, Any] | None:
+        """Those of P, q, A and b that differ; or None if the cones or the patterns do."""
+        if any(getattr(self, name) != getattr(old, name) for name in _CONES):
+            return None
+        return changes(vars(old), {name: getattr(self, name) for name in "PqAb"})
+
     def point(self, x: Any, y: Any) -> tuple[Array, Array]:
         """Return a peer's x and y in terms of the original problem."""
         return np.asarray(x, dtype=float), self.transform.T @ np.asarray(y, dtype=float)
+
+
+def is_equal(one: Any, other: Any) -> bool:
+    """Whether two arrays or sparse matrices have the same entries. An operator is only itself."""
+    if sp.issparse(one) and sp.issparse(other):
+        return one.shape == other.shape and not (one != other).nnz
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return one is other
+
+
+def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The data that differ; or None if a shape or a pattern does, which no peer can update."""
+    for name, data in new.items():
+        parts = ("shape", "indptr", "indices") if sp.issparse(data) else ("shape",)
+        if not all(np.array_equal(getattr(old[name], p), getattr(data, p)) for p in parts):
+            return None
+    return {name: data for name, data in new.items() if not is_equal(data, old[name])}
 
 
 def standard_form(problem: ConicProgram, lower_triangles: bool = False) -> PeerForm:

@@ -1,6 +1,7 @@
 """The nearest correlation matrix as a kind of problem. The problem is the matrix G itself."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,12 @@ def _read(repair: RepairResult) -> Answer:
     )
 
 
-def _prepare_statsmodels(G: Matrix, tol: float, time_limit: float) -> Prepared:
+def _prepare_again(G: Matrix, last: RepairResult | None, **options: Any) -> Prepared:
+    start = last if last and last.matrix.shape == np.shape(G) else None
+    return Prepared(partial(nearest_correlation, G, warm_start=start, **options), _read)
+
+
+def _prepare_statsmodels(G: Matrix, tol: float, time_limit: float, last: Any = None) -> Prepared:
     """`corr_nearest` takes no tolerance and no time limit, and gives no status but a warning."""
     from statsmodels.stats.correlation_tools import corr_nearest
 
@@ -66,6 +72,7 @@ CORRELATION = Kind(
     name="matrix",
     accepts=_is_matrix,
     sizes=_sizes,
+    shapes=lambda G: {"matrix": np.shape(G)},
     solve=nearest_correlation,
     options={
         "method": METHODS,
@@ -77,4 +84,5 @@ CORRELATION = Kind(
     read=_read,
     check=check,
     peers={"statsmodels": _prepare_statsmodels},
+    prepare_again=_prepare_again,
 )

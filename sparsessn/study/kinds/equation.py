@@ -39,6 +39,7 @@ EQUATION = Kind(
     name="projection equation",
     accepts=lambda problem: isinstance(problem, ProjectionEquation),
     sizes=_sizes,
+    shapes=lambda problem: dict.fromkeys("xy", (len(problem.b),)),
     solve=lambda problem, **options: solve_projection_equation(*problem[:3], **options),
     options={"linear_solver": LINEAR_SOLVERS, "tol": (), "max_iter": ()},
     read=read_result,
