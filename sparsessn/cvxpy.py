@@ -46,6 +46,7 @@ _STATUSES = {
     Status.ITERATION_LIMIT: settings.USER_LIMIT,
     Status.TIME_LIMIT: settings.USER_LIMIT,
     Status.INTERRUPTED: settings.USER_LIMIT,
+    Status.CUTOFF: settings.USER_LIMIT,
 }
 # A stalled run is `optimal_inaccurate` up to this KKT error, which SCS takes for solved, and this
 # violation of each constraint in its own units.
@@ -167,7 +168,7 @@ class SparseSSN(ConicSolver):
             with np.errstate(all="ignore"):
                 x = within_domains(Original(problem), x, result.y, Settings.of(options).tol)
         # CVXPY gives these to the caller, who may write to them.
-        return replace(result, x=x.copy(), y=result.y.copy())
+        return result._with(x=x.copy(), y=result.y.copy())
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         """Put a result in CVXPY's terms. An infeasible model's duals are its certificate."""
@@ -250,9 +251,9 @@ class _Kept:
         return self.solver
 
 
-def _program(data: Mapping[str, Any]) -> ConicProgram:
-    dims = data[ConicSolver.DIMS]
-    cones: list[Cone] = [
+def cones_of(dims: Any) -> list[Cone]:
+    """The cones that CVXPY's `ConeDims` describe."""
+    return [
         Zero(dims.zero),
         Nonnegative(dims.nonneg),
         *(SecondOrder(dim, len(list(run))) for dim, run in groupby(dims.soc)),
@@ -261,6 +262,10 @@ def _program(data: Mapping[str, Any]) -> ConicProgram:
         *(Power(alpha, len(list(run))) for alpha, run in groupby(dims.p3d)),
         *(Power(alphas, len(list(run))) for alphas, run in groupby(map(tuple, dims.pnd))),
     ]
+
+
+def _program(data: Mapping[str, Any]) -> ConicProgram:
+    cones = cones_of(dims := data[ConicSolver.DIMS])
     q, A, b = data[settings.C], data[settings.A], data[settings.B]
     return ConicProgram(q, _without_noise(A, b[: dims.zero] == 0), b, cones, data.get(settings.P))
 

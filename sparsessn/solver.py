@@ -1,36 +1,30 @@
 """The entry points: `solve`, and `Solver` for a problem whose data change."""
 
-import time
+import uuid
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsessn.errors import InputError
-from sparsessn.judge.kkt import measure
-from sparsessn.linalg.deadline import OutOfTimeError
-from sparsessn.linalg.factors.cholmod import cholmod
 from sparsessn.linalg.forking import Turn
-from sparsessn.linalg.memory import SOLVE_VECTORS, require_memory, reuse_freed_arrays, within_memory
-from sparsessn.linalg.parallel import GRAIN
-from sparsessn.linalg.threads import threads_for
+from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.types import Array, Matrix
+from sparsessn.model import edits
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.nonlinear.program import NonlinearProgram
-from sparsessn.model.original import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
 from sparsessn.model.settings import Settings
 from sparsessn.model.status import Status
-from sparsessn.model.validation import starting_point
-from sparsessn.run.judged import JudgedRun
-from sparsessn.run.result import result_of
-from sparsessn.run.run import Ending
-from sparsessn.strategy.statements import Start, Statement, Statements
-from sparsessn.systems.factorisations.direct import Direct
-from sparsessn.systems.krylov.standings import Standings
-from sparsessn.transforms.base import Options
+from sparsessn.model.validation import finite_number
+from sparsessn.strategy.session import Session, task
 
-WarmStart = Result | tuple[Array, Array | None] | None
+if TYPE_CHECKING:
+    from sparsessn.sensitivity.derivative import Derivative
+
+WarmStart = Result | tuple[Array | None, ...] | bool | None
 
 
 def solve(
@@ -47,6 +41,7 @@ def solve(
     preconditioner: str | Callable[..., Any] = "auto",
     barrier: str = "log",
     threads: int | None = None,
+    cutoff: float | None = None,
 ) -> Result:
     """Solve a conic program, or find a local minimiser of a nonlinear one.
 
@@ -62,7 +57,7 @@ def solve(
         The most Newton systems to solve, in all phases. 2,000 by default.
     time_limit : float, optional
         In seconds. An ordering or a factorisation that could not finish in time is not started.
-    warm_start : Result or (x, y), optional
+    warm_start : Result, (x, y) or (x, y, z), optional
         A point near the solution. y may be None.
     callback : callable, optional
         Called with each `Iteration`. If it returns true, the solve ends as `interrupted`.
@@ -76,6 +71,8 @@ def solve(
         For a `NonlinearProgram`, the barrier −log s, s log s − s, −2√s or s − log s.
     threads : int, optional
         The most threads to use; by default, the cores that this process may use.
+    cutoff : float, optional
+        End as `cutoff` once a bound proves that a conic program's optimum is no better than this.
 
     Returns
     -------
@@ -103,39 +100,67 @@ def solve(
         "preconditioner": preconditioner,
         "barrier": barrier,
         "threads": threads,
+        "cutoff": cutoff,
     }
+    start = None if isinstance(warm_start, bool | np.bool_) else warm_start
     if isinstance(problem, NonlinearProgram):
         from sparsessn.strategy.nonlinear.plan import solve_nonlinear
 
-        return solve_nonlinear(problem, Settings.of(options), warm_start)
-    return _Session(problem, options).solve(problem, warm_start, again=False)
+        if cutoff is not None:
+            raise InputError("cutoff needs a ConicProgram: a local method proves no bound")
+        return solve_nonlinear(problem, Settings.of(options), start)
+    _require_conic(problem)
+    settings = _conic_settings(options)
+    with within_memory(task(problem)):
+        bounds = BoundRows(problem)
+        return Session(settings, again=False).solve(bounds, bounds.point(start), settings)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """The rows of one call of `Solver.add_constraints`, in that solver and its copies."""
+
+    rows: int
+    _cones: int = field(repr=False)
+    _key: uuid.UUID = field(repr=False, default_factory=uuid.uuid4)
 
 
 class Solver:
-    """Solves a conic program again and again as its data change.
+    """Solves a conic program again and again as its data, its rows and its variables change.
 
-    It keeps the scaling, the ordering, the symbolic factorisation, the choice of preconditioner and
-    the last solution. The options are those of `solve`.
+    It keeps the last solution, the scaling, the symbolic analysis, the factor and the choice of
+    preconditioner. The options are those of `solve`. A call that is refused changes nothing.
 
     Examples
     --------
     >>> from sparsessn import Nonnegative
-    >>> solver = Solver(ConicProgram(q=[-3], A=[[1]], b=[2], cones=[Nonnegative(1)], P=[[1]]))
+    >>> solver = Solver(ConicProgram(q=[-3], P=[[1]], upper=2))
     >>> solver.solve().x.round(6)
     array([2.])
-    >>> solver.update(b=[2.5])
+    >>> cut = solver.add_constraints([[2]], [3], [Nonnegative(1)])
+    >>> solver.solve().x.round(6)
+    array([1.5])
+    >>> solver.remove_constraints(cut)
+    >>> solver.update(upper=2.5)
     >>> solver.solve().x.round(6)
     array([2.5])
     """
 
     def __init__(self, problem: ConicProgram, **options: Any) -> None:
-        self._session, self._turn = _Session(problem, options), Turn()
+        _require_conic(problem)
+        self._options, self._settings = options, _conic_settings(options)
+        self._session, self._turn = Session(self._settings, again=True), Turn()
         self._problem = problem
-        with within_memory(_task(problem)):
+        with within_memory(task(problem)):
             self._seen = problem._copies()
-        """The arrays of `problem` when they were last looked at."""
-        self._held = problem._with(self._seen)
+            """The arrays of `problem` when they were last looked at."""
+            self._bounds = BoundRows(problem._with(self._seen))
+        self._held = self._bounds.problem
         """The same, checked. The caller cannot reach it, so the work that is kept stays true."""
+        self._added: list[Constraints] = []
+        self._last: tuple[Array, Array, Array] | None = None
+        self._status: Status | None = None
+        """Of the last solve, unless the problem has changed since."""
 
     @property
     def problem(self) -> ConicProgram:
@@ -147,99 +172,178 @@ class Solver:
         return self._session.violation
 
     def update(
-        self, *, q: Array | None = None, b: Array | None = None, A: Matrix = None, P: Matrix = None
+        self,
+        *,
+        q: Array | None = None,
+        b: Array | None = None,
+        A: Matrix = None,
+        P: Matrix = None,
+        lower: Array | float | None = None,
+        upper: Array | float | None = None,
+        constant: float | None = None,
+        A_values: Array | None = None,
+        P_values: Array | None = None,
     ) -> None:
-        """Replace some of the data. The shapes and the cones stay; the sparsity may change."""
-        names = [name for name, data in zip("qbAP", (q, b, A, P), strict=True) if data is not None]
-        with self._turn, within_memory(_task(self._held)):
-            problem = self._problem._updated(q, b, A, P)
-            copies = problem._copies(names)
-            self._problem, self._held = problem, self._held._with(copies)
-            self._seen |= copies
+        """Replace some of the data. The shapes and the cones stay; the sparsity may change.
 
-    def solve(self, warm_start: WarmStart = None) -> Result:
-        """Solve the problem as it stands, from `warm_start` or else from the last solution."""
-        with self._turn, within_memory(_task(self._held)):
-            if self._turn.was_abandoned():
-                self._session.forget()
-            if edited := self._problem._edited_since(self._seen):
-                copies = self._problem._copies(edited)
-                self._held = self._held._updated(**copies)
-                self._seen |= copies
-            return self._session.solve(self._held, warm_start, again=True)
+        `A_values` and `P_values` replace `problem.A.data` and `problem.P.data`, which holds both
+        triangles, or the entries of a dense A row by row. An infinity lifts a bound.
+        """
+        with self._turn, within_memory(task(self._held)):
+            changes = self._problem._checked(q, b, A, P, lower, upper)
+            for name, values in ("A", A_values), ("P", P_values):
+                if values is not None and name in changes:
+                    raise InputError(f"give {name} or {name}_values, but not both")
+                if values is not None:
+                    changes[name] = edits.with_values(name, getattr(self._problem, name), values)
+            if constant is not None:
+                changes["constant"] = finite_number("constant", constant)
+            self._change(changes)
 
+    def add_constraints(self, A: Matrix, b: Array, cones: Any) -> Constraints:
+        """Add b − Ax ∈ cones after the last row. Returns a handle for `rows` and for removal."""
+        with self._turn, within_memory(task(self._held)):
+            before = self._current()
+            self._change(edits.more_rows(before, A, b, cones))
+            rows = len(self._held.b) - len(before.b)
+            self._added.append(Constraints(rows, len(self._held.cones) - len(before.cones)))
+            if self._last:
+                x, y, z = self._last
+                self._last = x, np.concatenate((y, np.zeros(rows))), z
+            return self._added[-1]
 
-def _task(problem: ConicProgram) -> str:
-    return f"a solve with {len(problem.q):,} variables and {len(problem.b):,} rows"
+    def rows(self, constraints: Constraints) -> slice:
+        """Where they are in `problem.b`, y and s. That moves as earlier ones are removed."""
+        with self._turn:
+            return self._place(constraints)[0]
 
+    def remove_constraints(self, constraints: Constraints) -> None:
+        """Take out what one call of `add_constraints` has added."""
+        with self._turn, within_memory(task(self._held)):
+            rows, cones = self._place(constraints)
+            self._change(edits.fewer_rows(self._current(), rows, cones))
+            self._added.remove(constraints)
+            if self._last:
+                x, y, z = self._last
+                self._last = x, np.delete(y, rows), z
 
-class _Session:
-    """The work that solves share. A matrix that is the same object must have the same entries."""
+    def add_variables(self, q: Array, A: Matrix, lower: Any = None, upper: Any = None) -> slice:
+        """Add variables with the costs q and the columns A after the last. Returns their place."""
+        with self._turn, within_memory(task(self._held)):
+            first = len(self._held.q)
+            self._change(edits.more_columns(self._current(), q, A, lower, upper))
+            if self._last:
+                (x, y, z), zeros = self._last, np.zeros(len(self._held.q) - first)
+                self._last = np.concatenate((x, zeros)), y, np.concatenate((z, zeros))
+            return slice(first, len(self._held.q))
 
-    def __init__(self, problem: ConicProgram, options: dict[str, Any]) -> None:
-        if isinstance(problem, NonlinearProgram):
-            raise InputError("problem is a NonlinearProgram; use solve(problem, warm_start=result)")
-        if not isinstance(problem, ConicProgram):
-            raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
-        self._settings = Settings.of(options)
-        if self._settings.barrier != "log":
-            raise InputError("barrier can be chosen only for a NonlinearProgram")
-        self._last: Start = None
-        self.violation = 0.0
-        """If the last solve stalled, its worst violation of a constraint in its own units."""
-        self.forget()
+    def solve(self, warm_start: WarmStart = None, **options: Any) -> Result:
+        """Solve the problem as it stands.
 
-    def forget(self) -> None:
-        """Keep only the last solution."""
-        self._direct = Direct()
-        self._standings = Standings(self._settings.preconditioner)
-        self._statement: Statement | None = None
-
-    def solve(self, problem: ConicProgram, warm_start: WarmStart, *, again: bool) -> Result:
-        began = time.perf_counter()
-        m, n = problem.A.shape
-        if self._statement is None:
-            require_memory(SOLVE_VECTORS * (m + n), _task(problem))
-        if m + n >= GRAIN:
-            reuse_freed_arrays()
-        cholmod()  # Loads its BLAS, so that its threads are held too.
-        run = JudgedRun(self._settings, began)
-        threads = threads_for(m + n, self._settings.threads, _task(problem))
-        with threads, np.errstate(all="ignore"), run.log.heartbeat():
-            start = starting_point(self._last if warm_start is None else warm_start, n, m)
-            original = self._original(problem)
-            run.log.problem(original)
-            try:
-                with run.meter.binding():
-                    statement = self._current(original)
-            except OutOfTimeError as error:
-                return _unchecked(run, original, start, f"{error} in the test of convexity")
-            if not again:
-                statement.chain.release()
-            self._direct.reset()
-            statements = Statements(run, self._direct, self._standings)
-            limit = run.follow(statements.attempts(statement, start))
-            verdict, self.violation = statements.verdict(), statements.violation
-            result = result_of(run, verdict, limit, original)
-            if verdict.certificate is None:
-                self._last = (result.x.copy(), result.y.copy())
+        Parameters
+        ----------
+        warm_start : Result, (x, y), (x, y, z) or False, optional
+            By default the last solution. False asks for a cold start.
+        **options
+            Those of `sparsessn.solve` but `preconditioner`, for this call only.
+        """
+        if "preconditioner" in options:
+            raise InputError("preconditioner cannot change between calls; give it to Solver")
+        settings = _conic_settings(self._options | options) if options else self._settings
+        with self._turn, within_memory(task(self._held)):
+            bounds = self._stated()
+            if isinstance(warm_start, bool | np.bool_) and not warm_start:
+                start = None
+            elif warm_start is None or isinstance(warm_start, bool | np.bool_):
+                start = self._last and (self._last[0].copy(), bounds.joined(*self._last[1:]).copy())
+            else:
+                start = bounds.point(warm_start)
+            result = self._session.solve(bounds, start, settings)
+            if self._held is bounds.problem:  # A callback may have edited it.
+                self._remember(result)
             return result
 
-    def _original(self, problem: ConicProgram) -> Original:
-        last = self._statement.outer.original if self._statement else None
-        return last if last and last.problem is problem else Original(problem, last)
+    def derivative(self) -> "Derivative":
+        """The `Derivative` at the last solution. It stays valid as the solver moves on."""
+        from sparsessn.sensitivity.derivative import Derivative
 
-    def _current(self, original: Original) -> Statement:
-        if self._statement is None or self._statement.outer.original is not original:
-            # A caller's preconditioner is for the caller's variables, so none may be removed.
-            options = Options(on_trial=True, presolve=not callable(self._settings.preconditioner))
-            self._statement = Statement.of(original, options, self._statement)
-        return self._statement
+        with self._turn:
+            bounds = self._stated()
+            if self._status is None or self._last is None:
+                raise InputError("the problem as it stands has not been solved; call solve() first")
+            if self._status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CUTOFF):
+                raise InputError(f"the last solve ended as {self._status}, with no solution")
+            return Derivative._of(bounds, self._last, self._settings)
+
+    def copy(self) -> "Solver":
+        """An independent solver with the same problem, options, handles and last solution."""
+        twin = object.__new__(type(self))
+        twin.__setstate__(self.__getstate__())
+        return twin
+
+    __copy__ = copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._turn:
+            problem = self._current()
+            kept = {"added": [*self._added], "last": self._last, "status": self._status}
+            return {"problem": problem._with(problem._copies()), "options": self._options, **kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solver.__init__(self, state["problem"], **state["options"])
+        self._added, self._last, self._status = state["added"], state["last"], state["status"]
+
+    def _change(self, changes: edits.Changes) -> None:
+        problem = self._problem._with(changes)
+        copies = problem._copies(changes.keys() & self._seen.keys())
+        self._problem, self._held = problem, self._held._with(changes | copies)
+        self._seen, self._status = self._seen | copies, None
+
+    def _current(self) -> ConicProgram:
+        """The problem that is held, once it has the edits that were made in place."""
+        if edited := self._problem._edited_since(self._seen):
+            copies = self._problem._copies(edited)
+            self._held = self._held._with(self._held._checked(**copies))
+            self._seen, self._status = self._seen | copies, None
+        return self._held
+
+    def _stated(self) -> BoundRows:
+        if self._turn.was_abandoned():
+            self._session = Session(self._settings, again=True)
+        if self._current() is not self._bounds.problem:
+            self._bounds = BoundRows(self._held, self._bounds)
+        return self._bounds
+
+    def _remember(self, result: Result) -> None:
+        """A certificate is no start, and a point that was cut off early is a poor one."""
+        self._status, early = result.status, result.residuals.error > self._settings.tol
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return
+        if not (result.status is Status.CUTOFF and early and self._last):
+            self._last = result.x.copy(), result.y.copy(), result.z.copy()
+
+    def _place(self, constraints: Constraints) -> tuple[slice, slice]:
+        """Their rows and their cones."""
+        if not isinstance(constraints, Constraints):
+            kind = type(constraints).__name__
+            raise InputError(f"constraints must be a handle from add_constraints, not {kind}")
+        if constraints not in self._added:
+            raise InputError("these constraints have been removed, or belong to another Solver")
+        onwards = self._added[self._added.index(constraints) :]
+        row = len(self._held.b) - sum(added.rows for added in onwards)
+        cone = len(self._held.cones) - sum(added._cones for added in onwards)
+        return slice(row, row + constraints.rows), slice(cone, cone + constraints._cones)
 
 
-def _unchecked(run: JudgedRun, original: Original, start: Start, reason: str) -> Result:
-    """The start, however small its error: unless P is convex, a stationary point proves nothing."""
-    m, n = original.A.shape
-    point = measure(original, *(start or (np.zeros(n), np.zeros(m))))
-    run.timings["setup"] = run.seconds
-    return result_of(run, point, Ending(Status.TIME_LIMIT, reason))
+def _require_conic(problem: Any) -> None:
+    if isinstance(problem, NonlinearProgram):
+        raise InputError("problem is a NonlinearProgram; use solve(problem, warm_start=result)")
+    if not isinstance(problem, ConicProgram):
+        raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+
+
+def _conic_settings(options: dict[str, Any]) -> Settings:
+    settings = Settings.of(options)
+    if settings.barrier != "log":
+        raise InputError("barrier can be chosen only for a NonlinearProgram")
+    return settings

@@ -52,14 +52,15 @@ def parse_json(source: Source, text: str | bytes) -> Any:
 
 
 def check_version(source: Source, fields: Mapping[str, Any], kind: str, version: int) -> None:
-    """Refuse a file whose `format` and `version` are not those of this release."""
+    """Refuse a file of another `format`, or whose version is not from 1 to `version`."""
     found = str(fields.get("format", ""))
     if found != kind:
         raise source.error(f"this is not a {kind} file" + (found and f", but {quoted(found)}"))
     found = str(fields.get("version"))
-    if found.removesuffix(".0") != str(version):
+    if found.removesuffix(".0") not in (known := [str(k + 1) for k in range(version)]):
         raise source.error(
-            f"the file has version {quoted(found)}, and this release of sparsessn reads {version}"
+            f"the file has version {quoted(found)}, and this release of sparsessn reads "
+            + " and ".join(known)
         )
 
 

@@ -11,6 +11,7 @@ from sparsessn.cones.base import Dual
 from sparsessn.errors import InputError
 from sparsessn.io.symmetric import SymmetricBlocks
 from sparsessn.linalg.types import Sparse
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.program import ConicProgram
 
 
@@ -36,11 +37,13 @@ def linear_form(
 ) -> LinearForm:
     """Split a problem for the format `name`, refusing all that it cannot hold.
 
-    A format with `plain_minimum` has no maximisation or constant, and is never empty.
+    A format with `plain_minimum` has no maximisation or constant, and is never empty. Bounds
+    become the last rows.
     """
     for field, matrix in (("A", problem.A), ("P", problem.P)):
         if isinstance(matrix, LinearOperator):
             raise InputError(f"{name} cannot hold a LinearOperator ({field}); give it as a matrix")
+    problem = BoundRows(problem).rows
     kinds = {type(underlying(cone)) for cone in problem.cones}
     foreign = {kind.__name__ for kind in kinds if kind not in families}
     obstacles = [f"{family} cones" for family in sorted(foreign)]

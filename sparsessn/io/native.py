@@ -3,7 +3,8 @@
 The array `header` is JSON as bytes, with the format, its version and every field of the problem.
 There an array is {"dense": key}, a sparse matrix {"csr": key, "shape": [m, n]} and a cone
 {"family": name, ...its arguments}. A key names an array of the archive, or for a sparse matrix
-the three arrays key.data, key.indices and key.indptr.
+the three arrays key.data, key.indices and key.indptr. Version 2 adds the fields `lower` and
+`upper`. A problem with neither is written as version 1, which every release reads.
 """
 
 import dataclasses
@@ -23,7 +24,7 @@ from sparsessn.io.source import Source, quoted
 from sparsessn.linalg.types import Array, Sparse
 from sparsessn.model.program import ConicProgram
 
-_FORMAT, _VERSION = "sparsessn-problem", 1
+_FORMAT, _VERSION = "sparsessn-problem", 2
 _CSR_PARTS = ("data", "indices", "indptr")
 # A file can name these classes and no others.
 _FAMILIES = {
@@ -36,11 +37,11 @@ _FAMILIES = {
 def write_native(problem: ConicProgram, file: BinaryIO) -> None:
     """Write any problem whose matrices are explicit and whose cones are built in."""
     arrays: dict[str, Array] = {}
-    header = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "problem": _encode_fields(problem, "", arrays),
-    }
+    fields, version = _encode_fields(problem, "", arrays), _VERSION
+    if problem.lower is None and problem.upper is None:
+        del fields["lower"], fields["upper"]
+        version = 1
+    header = {"format": _FORMAT, "version": version, "problem": fields}
     save_arrays(file, {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays})
 
 

@@ -1,7 +1,8 @@
 """Solution files, in the variables of the problem's own file: JSON, CSV or .npz.
 
 Each has `format`, `version`, `status`, `objective`, and the vectors `x`, `y` and `s`. A matrix
-variable is written out in full, by columns, after the scalar ones.
+variable is written out in full, by columns, after the scalar ones. Version 2 adds `z`, and is
+written only for a problem with bounds.
 """
 
 import csv
@@ -23,8 +24,13 @@ from sparsessn.linalg.types import Array, Sparse
 from sparsessn.model.result import Result
 from sparsessn.model.status import Status
 
-_FORMAT, _VERSION = "sparsessn-solution", 1
-_VECTORS = {"x": "variable_names", "y": "constraint_names", "s": "constraint_names"}
+_FORMAT, _VERSION = "sparsessn-solution", 2
+_VECTORS = {
+    "x": "variable_names",
+    "y": "constraint_names",
+    "s": "constraint_names",
+    "z": "variable_names",
+}
 _CSV_HEADER = ("field", "name", "value")
 
 
@@ -42,13 +48,15 @@ def write_solution(result: Result, origin: ProblemFile, path: PathLike) -> None:
     """Write .npz or CSV if the extension says so, and otherwise JSON."""
     fields = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 1,
         "status": str(result.status),
         "objective": float(result.objective),
         "x": _expansion(origin) @ result.x,
         "y": result.y,
         "s": result.s,
     }
+    if _has_bounds(origin):
+        fields |= {"version": _VERSION, "z": _expansion(origin) @ result.z}
     for label in dict.fromkeys(_VECTORS.values()):
         if (names := getattr(origin.problem, label)) is not None:
             fields[label] = names
@@ -63,8 +71,8 @@ def write_solution(result: Result, origin: ProblemFile, path: PathLike) -> None:
             file.write(f"{strict_json(fields)}\n".encode())
 
 
-def read_start(path: PathLike, origin: ProblemFile) -> tuple[Array, Array] | None:
-    """The x and y of a solution file, as a start. A file of the user's own needs only x."""
+def read_start(path: PathLike, origin: ProblemFile) -> tuple[Array, ...] | None:
+    """The x, y and any z of a solution file, as a start. A file of the user's own needs only x."""
     source = load(path)
     fields = _load_fields(source)
     if "format" in fields or "x" not in fields:
@@ -75,7 +83,14 @@ def read_start(path: PathLike, origin: ProblemFile) -> tuple[Array, Array] | Non
     expansion, m = _expansion(origin), len(origin.problem.b)
     x = expansion.T @ _vector(source, fields, "x", expansion.shape[0])
     needs_y = "y" in fields or "format" in fields
-    return x, _vector(source, fields, "y", m) if needs_y else np.zeros(m)
+    y = _vector(source, fields, "y", m) if needs_y else np.zeros(m)
+    if "z" in fields and _has_bounds(origin):
+        return x, y, expansion.T @ _vector(source, fields, "z", expansion.shape[0])
+    return x, y
+
+
+def _has_bounds(origin: ProblemFile) -> bool:
+    return origin.problem.lower is not None or origin.problem.upper is not None
 
 
 def _expansion(origin: ProblemFile) -> Sparse:
@@ -87,8 +102,8 @@ def _csv_rows(fields: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
     yield _CSV_HEADER
     for field in ("format", "version", "status", "objective"):
         yield field, "", fields[field]
-    for field, label in _VECTORS.items():
-        values = fields[field].tolist()
+    for field in filter(fields.__contains__, _VECTORS):
+        values, label = fields[field].tolist(), _VECTORS[field]
         names = map(as_text, fields[label]) if label in fields else range(len(values))
         yield from ((field, name, value) for name, value in zip(names, values, strict=True))
 

@@ -9,7 +9,7 @@ import numpy as np
 from sparsessn.caching import cached_property
 from sparsessn.judge import certificates, kkt
 from sparsessn.judge.rows import OwnUnits
-from sparsessn.judge.verdict import EXACT, Judge, Verdict
+from sparsessn.judge.verdict import Judge, Verdict
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.status import Status
@@ -35,7 +35,6 @@ class ConicJudge(Judge):
         self._chain, self._original, self._scaled = chain, chain.judged, chain.scaled
         self._outer = outer if outer and outer.acting else None
         self._nearly = max(_NEARLY * tol, _LEAST_NEARLY)
-        self._no_objective = chain.judged.P is None and not chain.judged.q.any()
         self._last: tuple[Array, Verdict] | None = None
 
     def measure(self, x: Array, y: Array) -> Verdict:
@@ -48,7 +47,7 @@ class ConicJudge(Judge):
 
     def in_full(self, verdict: Verdict) -> Verdict:
         """The verdict on the caller's own problem. What does not hold there is withdrawn."""
-        verdict = self.with_far_data(verdict)
+        verdict = self._with_far_data(verdict)
         if not self._outer:
             return verdict
         whole, found = self._on_whole_cones(verdict), verdict.certificate
@@ -63,7 +62,7 @@ class ConicJudge(Judge):
             found = certificates.unbounded_ray(outer.original, x, self.tol)
         return whole if found is None else whole._replace(status=verdict.status, certificate=found)
 
-    def with_far_data(self, verdict: Verdict) -> Verdict:
+    def _with_far_data(self, verdict: Verdict) -> Verdict:
         """The first half of `in_full`."""
         chain, found = self._chain, verdict.certificate
         if chain.judged is chain.original:
@@ -87,13 +86,11 @@ class ConicJudge(Judge):
 
     def _measure(self, x: Array, y: Array) -> Verdict:
         point = kkt.measure(self._original, *self._chain.backward(x, y))
-        if self._no_objective and point.residuals.primal <= EXACT:  # Then y = 0 is optimal.
-            y = np.zeros(len(y))
-            point = kkt.measure(self._original, *self._chain.backward(x, y))
         if not point.strict < self._nearly:
             return point
         if self._scaled.blurred(x):
             return point._replace(strict=1.0)
+        y = y if point.y.any() else 0 * y
         scaled = max(self._scaled.dual_residual(x, y), self._scaled.gap(x, y))
         errors = [scaled / _SCALED_TOLERANCE, largest(self.constraints.violations(point.x))]
         if point.residuals.error > max(point.strict, self.tol):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsessn.judge.verdict import Verdict
+from sparsessn.judge.verdict import EXACT, Verdict
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.original import Original
@@ -23,16 +23,21 @@ _SENSIBLE = 1e-4
 def measure(original: Original, x: Array, y: Array) -> Verdict:
     """The residuals of `Residuals`, from x and y alone.
 
-    Near a solution, the strict error leaves out what rounding does to Ax, Aᵀy and bᵀy.
+    Near a solution, the strict error leaves out what rounding does to Ax, Aᵀy and bᵀy. With no
+    objective, a feasible x gets the multipliers 0, which are optimal.
     """
     cone, form = original.form.product, original.form
-    Ax, Px, Aty = original.image(x), original.curvature(x), original.A.rdot(y)
+    Ax, Px = original.image(x), original.curvature(x)
     s = original.b - Ax
+    violation, length = cone.violation(form.slack(s)), max(largest(Ax), original.b_size)
+    if original.no_objective and violation <= EXACT * (1 + length):
+        y = np.zeros(len(y))
+    Aty = original.A.rdot(y)
     quadratic = float(x.dot(Px)) / 2
     value, bound = quadratic + float(original.q.dot(x)), -quadratic - float(original.b.dot(y))
-    errors = cone.violation(form.slack(s)), largest(Px + original.q + Aty), abs(value - bound)
+    errors = violation, largest(Px + original.q + Aty), abs(value - bound)
     sizes = (
-        max(largest(Ax), original.b_size),
+        length,
         max(largest(Px), original.q_size, largest(Aty)),
         max(abs(value), abs(bound)),
     )

@@ -66,6 +66,10 @@ class Judge(ABC):
     def measure(self, x: Array, y: Array) -> Verdict:
         """The point and its errors, with no status."""
 
+    def in_full(self, verdict: Verdict) -> Verdict:
+        """The verdict on the caller's own problem, where points are measured on a simpler one."""
+        return verdict
+
     def certify(self, x: Array, y: Array) -> tuple[Status, Array] | None:
         """A certificate in the caller's variables, if the ray x or the multiplier y is one."""
         return None

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
 from sparsessn.linalg.maps import ExplicitMap, LinearMap, as_map
-from sparsessn.linalg.types import Array
+from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.automorphisms import Automorphisms
 from sparsessn.model.program import ConicProgram
@@ -20,28 +21,37 @@ class Original:
     """The caller's problem as a minimisation, ready for products and checks."""
 
     def __init__(self, problem: ConicProgram, like: "Original | None" = None) -> None:
-        """`like` is an earlier problem with the same cones, whose work is reused."""
+        """`like` is an earlier problem whose work is reused, as far as its data are the same."""
         self.problem = problem
         self.sign = -1.0 if problem.maximize else 1.0
-        self.form: StandardForm = like.form if like else StandardForm(problem.cones)
+        same_cones = like is not None and like.problem.cones == problem.cones
+        self.form: StandardForm = like.form if like and same_cones else StandardForm(problem.cones)
         self.small = sum(problem.A.shape) <= _SMALL
-        self.automorphisms: Automorphisms
+        like = like if like and like.small == self.small else None
         self.A: LinearMap
         self.P: LinearMap | None
-        if like and like.problem.A is problem.A and like.problem.P is problem.P:
-            self.A, self.P = like.A, like.P
-            self.automorphisms = like.automorphisms
+        if like and like.problem.A is problem.A and same_cones:
+            self.A, self.automorphisms = like.A, like.automorphisms
         else:
-            self.A = as_map(problem.A, small=self.small)
-            P = -problem.P if problem.maximize and problem.P is not None else problem.P
+            self.A = as_map(_without_zeros(problem.A), small=self.small)
+        if like and like.problem.P is problem.P:
+            self.P = like.P
+        else:
+            P = _without_zeros(
+                -problem.P if problem.maximize and problem.P is not None else problem.P
+            )
             absent = P is None or getattr(P, "nnz", 1) == 0
             self.P = None if absent else as_map(P, small=self.small, symmetric=True)
-            self.automorphisms = Automorphisms(self.form, self.A)
         self.q = self.sign * problem.q
         self.unlimited = np.flatnonzero(np.isinf(problem.b))
         self.b = problem.b.copy()
         self.b[self.unlimited] = 0.0
         self.b_size, self.q_size = largest(self.b), largest(self.q)
+        self.no_objective = self.P is None and not self.q_size
+
+    @cached_property
+    def automorphisms(self) -> Automorphisms:
+        return Automorphisms(self.form, self.A)
 
     def row_name(self, row: int) -> str:
         names = self.problem.constraint_names
@@ -71,3 +81,11 @@ class Original:
     @cached_property
     def P_size(self) -> float:
         return 0.0 if self.P is None else largest(self.P.diagonal)
+
+
+def _without_zeros(matrix: Matrix) -> Matrix:
+    """An update by values keeps the place of a zero, which the transforms must not divide by."""
+    if sp.issparse(matrix) and not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    return matrix

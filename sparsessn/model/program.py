@@ -1,6 +1,5 @@
 """The conic program that callers state."""
 
-import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +13,21 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
-    is_finite_number,
+    finite_number,
     is_list,
+    real_array,
     real_matrix,
     real_vector,
     symmetric_matrix,
     whole_number,
 )
 
-_ARRAYS = "q", "b", "A", "P"
+_ARRAYS = "q", "b", "A", "P", "lower", "upper"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicProgram:
-    """Minimise ½xᵀPx + qᵀx + constant subject to b − Ax ∈ K.
+    """Minimise ½xᵀPx + qᵀx + constant subject to b − Ax ∈ K and lower ≤ x ≤ upper.
 
     The data are checked and copied, so later changes to the caller's arrays have no effect.
 
@@ -48,6 +48,8 @@ class ConicProgram:
         minimising its negative.
     variable_names, constraint_names : sequence of str, optional
         One name for each variable, and for each row.
+    lower, upper : float or array_like of shape (n,), optional
+        Bounds on x, in which None and ±inf stand for no bound. They are kept as vectors.
 
     Examples
     --------
@@ -65,17 +67,17 @@ class ConicProgram:
     maximize: bool = False
     variable_names: Sequence[str] | None = None
     constraint_names: Sequence[str] | None = None
+    lower: Any = None
+    upper: Any = None
 
     def __post_init__(self) -> None:
         q, b = real_vector("q", self.q), real_vector("b", self.b, finite=False)
         n, m = len(q), len(b)
         cones = checked_cones(self.cones, m, "b")
-        _require_meaningful_bounds(b, cones)
+        require_meaningful_sides(b, cones)
         if self.A is None and m:
             raise InputError(f"A is missing, but b has {m} entries")
         A = sp.csr_array((0, n)) if self.A is None else self.A
-        if not is_finite_number(self.constant):
-            raise InputError(f"constant must be a finite number, not {self.constant!r}")
         if not isinstance(self.maximize, bool | np.bool_):
             raise InputError(f"maximize must be True or False, not {self.maximize!r}")
         checked = {
@@ -84,12 +86,14 @@ class ConicProgram:
             "b": b,
             "cones": cones,
             "P": None if self.P is None else symmetric_matrix("P", self.P, n),
-            "constant": float(self.constant),
+            "constant": finite_number("constant", self.constant),
             "maximize": bool(self.maximize),
             "variable_names": _names("variable_names", self.variable_names, n),
             "constraint_names": _names("constraint_names", self.constraint_names, m),
+            "lower": checked_bounds("lower", self.lower, n),
+            "upper": checked_bounds("upper", self.upper, n),
         }
-        _require_transpose(checked["A"])
+        require_transpose(checked["A"])
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -97,22 +101,37 @@ class ConicProgram:
         self, q: Any = None, b: Any = None, A: Any = None, P: Any = None
     ) -> "ConicProgram":
         """A copy with new data, in which the matrices that stay are the same objects."""
-        (m, n), changes = self.A.shape, {}
+        return self._with(self._checked(q, b, A, P))
+
+    def _checked(
+        self,
+        q: Any = None,
+        b: Any = None,
+        A: Any = None,
+        P: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> dict[str, Any]:
+        """Those that are given, as they would be stored."""
+        (m, n), changes = self.A.shape, dict[str, Any]()
         if q is not None:
             changes["q"] = real_vector("q", q, n)
         if b is not None:
             changes["b"] = real_vector("b", b, m, finite=False)
-            _require_meaningful_bounds(changes["b"], self.cones)
+            require_meaningful_sides(changes["b"], self.cones)
         if A is not None:
             changes["A"] = real_matrix("A", A, (m, n))
-            _require_transpose(changes["A"])
+            require_transpose(changes["A"])
         if P is not None:
             changes["P"] = symmetric_matrix("P", P, n)
-        return self._with(changes)
+        for name, bounds in ("lower", lower), ("upper", upper):
+            if bounds is not None:
+                changes[name] = checked_bounds(name, bounds, n)
+        return changes
 
     def _with(self, checked: dict[str, Any]) -> "ConicProgram":
-        updated = copy.copy(self)
-        vars(updated).update(checked)
+        updated = object.__new__(type(self))
+        vars(updated).update(vars(self), **checked)
         return updated
 
     def _copies(self, names: Iterable[str] = _ARRAYS) -> dict[str, Any]:
@@ -167,17 +186,37 @@ def checked_cones(cones: Any, rows: int, source: str) -> tuple[Cone, ...]:
     return cones
 
 
-def _require_transpose(A: Matrix) -> None:
+def checked_bounds(name: str, value: Any, size: int) -> Array | None:
+    """`lower` or `upper` as a vector, with an infinity for each None."""
+    if value is None:
+        return None
+    none = -np.inf if name == "lower" else np.inf
+    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
+        value = [none if entry is None else entry for entry in np.ravel(np.array(value, object))]
+    array = real_array(name, value)
+    if array.ndim == 0:
+        array = np.full(size, array)
+    good = (array < np.inf if name == "lower" else array > -np.inf).ravel()
+    if not good.all():
+        index = int(good.argmin())
+        raise InputError(f"{name}[{index}] is {array.flat[index]}; it must be a number or {none}")
+    return real_vector(name, array, size, finite=False)
+
+
+def require_transpose(A: Matrix) -> None:
     if isinstance(A, LinearOperator):
         require_rmatvec("A", A)
 
 
 def inequalities(cones: Sequence[Cone]) -> Indices:
     """Which rows lie in a `Nonnegative` cone."""
-    return np.repeat([type(cone) is Nonnegative for cone in cones], [c.size for c in cones])
+    return np.repeat(
+        np.array([type(cone) is Nonnegative for cone in cones], dtype=bool),
+        np.array([cone.size for cone in cones], dtype=np.intp),
+    )
 
 
-def _require_meaningful_bounds(b: Array, cones: Sequence[Cone]) -> None:
+def require_meaningful_sides(b: Array, cones: Sequence[Cone]) -> None:
     if np.isfinite(b).all():
         return
     good = np.isfinite(b) | (inequalities(cones) & (b > 0))

@@ -1,5 +1,6 @@
 """The options of a solve."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from sparsessn.errors import InputError
 from sparsessn.model.result import Iteration
 from sparsessn.model.validation import (
+    finite_number,
     one_of,
     positive_number,
     seconds_allowed,
@@ -40,6 +42,7 @@ class Settings:
     verbose: bool = False
     barrier: str = "log"
     threads: int | None = None
+    cutoff: float | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -63,6 +66,10 @@ class Settings:
         if self.threads is not None:
             whole_number("threads", self.threads, 1)
         seconds_allowed(self.time_limit)
+        if self.cutoff is not None and not (
+            isinstance(self.cutoff, float) and math.isinf(self.cutoff)
+        ):
+            finite_number("cutoff", self.cutoff)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")
         if self.callback is not None:  # The solver's own arithmetic ignores floating-point errors.

@@ -22,6 +22,12 @@ def is_finite_number(value: Any) -> bool:
         return False
 
 
+def finite_number(name: str, value: Any) -> float:
+    if not is_finite_number(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
 def positive_number(name: str, value: Any) -> float:
     """A finite number above zero."""
     if not (is_finite_number(value) and float(value) > 0):
@@ -107,9 +113,8 @@ def starting_point(
         start = start.x, start.y
     if not isinstance(start, tuple | list) or len(start) != 2 or (n > 1 and np.isscalar(start[0])):
         raise InputError(f"{name} must be a Result, or a pair (x, y) in which y may be None")
-    x, y = start
-    y = np.zeros(m) if y is None else real_vector(f"{name}'s y", y, m)
-    return real_vector(f"{name}'s x", x, n), y
+    x, y = real_vector(f"{name}'s x", start[0], n), start[1]
+    return x, np.zeros(m) if y is None else real_vector(f"{name}'s y", y, m)
 
 
 def real_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str = "") -> Matrix:
@@ -163,7 +168,7 @@ def _require_finite(name: str, matrix: Matrix) -> None:
 _ASYMMETRY = 1e-6
 
 
-def symmetric_matrix(name: str, value: Any, order: int) -> Matrix:
+def symmetric_matrix(name: str, value: Any, order: int, *, triangle: bool = True) -> Matrix:
     """A full symmetric CSR array from a symmetric matrix or one triangle, or the operator."""
     matrix = real_matrix(name, value, (order, order))
     if isinstance(matrix, LinearOperator):
@@ -172,7 +177,7 @@ def symmetric_matrix(name: str, value: Any, order: int) -> Matrix:
     offsets = matrix.indices - np.repeat(np.arange(order), np.diff(matrix.indptr))
     if not offsets.any():
         return matrix
-    if offsets.min() >= 0 or offsets.max() <= 0:
+    if triangle and (offsets.min() >= 0 or offsets.max() <= 0):
         return _canonical(name, matrix + matrix.T - sp.diags_array(matrix.diagonal()))
     # Both forms are canonical, so a symmetric matrix has the same arrays in each.
     columns, parts = matrix.tocsc(), ("indptr", "indices", "data")
@@ -183,7 +188,7 @@ def symmetric_matrix(name: str, value: Any, order: int) -> Matrix:
     if abs(skew.data[worst]) > _ASYMMETRY * np.abs(matrix.data).max():
         i, j = int(skew.row[worst]), int(skew.col[worst])
         raise InputError(
-            f"{name} must be symmetric or one triangle, but {name}[{i}, {j}] is {matrix[i, j]:g} "
-            f"and {name}[{j}, {i}] is {matrix[j, i]:g}"
+            f"{name} must be symmetric{' or one triangle' * triangle}, but "
+            f"{name}[{i}, {j}] is {matrix[i, j]:g} and {name}[{j}, {i}] is {matrix[j, i]:g}"
         )
     return _canonical(name, (matrix + matrix.T) / 2)

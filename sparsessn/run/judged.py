@@ -3,19 +3,23 @@
 import math
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
 from sparsessn.errors import BreakdownError
-from sparsessn.judge.verdict import Judge
+from sparsessn.judge.cutoff import Cutoff
+from sparsessn.judge.verdict import Judge, Verdict
 from sparsessn.linalg.threads import giving_way
 from sparsessn.linalg.types import Array
 from sparsessn.model.result import Iteration
 from sparsessn.model.settings import Settings
+from sparsessn.model.status import Status
 from sparsessn.run.attempt import Attempt, Plan, Until
 from sparsessn.run.iterate import Iterate
-from sparsessn.run.run import Ending, Run
+from sparsessn.run.run import Ending, Run, Stop
 
 
 class JudgedRun(Run[Iteration]):
@@ -29,6 +33,11 @@ class JudgedRun(Run[Iteration]):
         self.reason = "no step was taken"
         """Why the last method that gave up did so."""
         self._krylov_steps = 0
+        self.split: Callable[[Array], tuple[Array, Array]] | None = None
+        """Parts the multipliers of rows from those of bounds."""
+        self.cutoff: Cutoff | None = None
+        self.beyond_cutoff: Verdict | None = None
+        """The point that has proved the cutoff, with its bound for an objective."""
 
     def start(self, judge: Judge, x: Array, y: Array) -> None:
         """Begin on a problem, at a scaled point."""
@@ -128,6 +137,21 @@ class JudgedRun(Run[Iteration]):
         number, step = len(self.history) + 1, float(iterate.step)
         line = Iteration(number, name, point.objective, point.residuals, step, krylov, self.seconds)
         self.log.report(line)
-        self.record(line)
+        self.record(
+            line, self.settings.callback and line._at(partial(self._shown, self.judge, point))
+        )
+        if self.cutoff and not self.certified and self.cuts_off(self.judge.in_full(point)):
+            raise Stop(Status.CUTOFF, "")
         self.check()
         return point.strict
+
+    def cuts_off(self, point: Verdict) -> bool:
+        """Whether this point of the caller's, or an earlier one, proves the cutoff."""
+        if self.cutoff and self.beyond_cutoff is None:
+            self.beyond_cutoff = self.cutoff.verdict(point)
+        return self.beyond_cutoff is not None
+
+    def _shown(self, judge: Judge, point: Verdict) -> tuple[Array, Array, Array]:
+        with np.errstate(all="ignore"):
+            x, y = (v.copy() for v in judge.in_full(point.withdrawn())[:2])
+        return (x, *self.split(y)) if self.split else (x, y, np.zeros(len(x)))

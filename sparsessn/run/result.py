@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsessn.judge.verdict import Verdict
-from sparsessn.linalg.types import Array
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.original import Original
 from sparsessn.model.result import Result
 from sparsessn.model.status import Status
@@ -13,9 +13,8 @@ from sparsessn.run.run import Ending
 _CERTIFIED = {
     Status.INFEASIBLE: "no point meets the constraints; y is the certificate",
     Status.UNBOUNDED: "the objective improves without end along the ray x",
+    Status.CUTOFF: "the multipliers prove that the optimum is no better than the cutoff",
 }
-# A row carries a certificate if it has this share of the heaviest row's weight.
-_CARRIES = 1e-6
 
 
 def result_of(
@@ -25,14 +24,14 @@ def result_of(
 
     A certificate takes the point's place, if it is one for the `original` problem.
     """
+    if verdict.certificate is None and run.cuts_off(verdict):
+        verdict = run.beyond_cutoff or verdict
     x, y, s, objective, residuals, *_ = verdict
     status, reason = _ending(run, verdict, limit)
-    conflict: tuple[str, ...] = ()
     if verdict.certificate is not None and original is not None:
         x, y, s = (np.full(len(v), np.nan) for v in (x, y, s))
         if status is Status.INFEASIBLE:
             y, objective = verdict.certificate, original.sign * np.inf
-            conflict = _conflict(original, y)
         else:
             x, objective = verdict.certificate, -original.sign * np.inf
             s = -original.A.dot(x)
@@ -49,7 +48,6 @@ def result_of(
         history=tuple(run.history),
         seconds=run.seconds,
         timings=dict(run.timings),
-        conflict=conflict,
     )
 
 
@@ -64,10 +62,16 @@ def _ending(run: JudgedRun, verdict: Verdict, limit: Ending | None) -> Ending:
     return Ending(verdict.status, f"the KKT error is at most {tol:g}{apart}")
 
 
-def _conflict(original: Original, y: Array) -> tuple[str, ...]:
-    """The rows' names by their weight in the certificate, which does not depend on their units."""
-    norms = np.sqrt(original.A.squares.dot(np.ones(original.A.shape[1])) + original.b**2)
-    weights = np.abs(y) * norms
-    rows = np.flatnonzero(weights > _CARRIES * weights.max())
-    ranked = rows[np.argsort(-weights[rows], kind="stable")].tolist()
-    return tuple(dict.fromkeys(map(original.row_name, ranked)))
+def with_bounds(result: Result, bounds: BoundRows) -> Result:
+    """The result for `bounds.rows`, as one for `bounds.problem`."""
+    if bounds.rows is bounds.problem:
+        return result
+    y, z = bounds.split(result.y)
+    if result.status is Status.INFEASIBLE:
+        # Where both bounds of a variable push, z holds the difference, and proves more.
+        sides = bounds.rows.b
+        margin = -np.where(np.isfinite(sides), sides, 0.0).dot(bounds.joined(y, z))
+        y, z = (y / margin, z / margin) if margin >= 1 else (y, z)
+    elif result.status is Status.UNBOUNDED:
+        z[:] = np.nan
+    return result._with(y=y, s=result.s[: bounds.m], z=z)

@@ -51,13 +51,10 @@ class Run(Generic[Line]):
         return time.perf_counter() - self.began
 
     def check(self) -> None:
-        """Raise `Stop` if time is up, or the caller has asked for that."""
+        """Raise what `guarded` catches, if time is up or the caller has asked to stop."""
         if self._interruption:
             raise Stop(*self._interruption)
-        try:
-            self.meter.check_time()
-        except OutOfTimeError as error:
-            raise Stop(Status.TIME_LIMIT, str(error)) from None
+        self.meter.check_time()
 
     def check_step(self) -> None:
         """`check`, before a step that counts."""
@@ -74,10 +71,10 @@ class Run(Generic[Line]):
         """Give the next independent part of the problem `max_iter` steps of its own."""
         self._last_step = len(self.history) + self._max_iter
 
-    def record(self, line: Line) -> None:
-        """To the history and the callback, whose wish to stop is met at the next `check`."""
+    def record(self, line: Line, shown: Line | None = None) -> None:
+        """To the history and callback, which may be `shown` more, and stops the next `check`."""
         self.history.append(line)
-        if self._callback is not None and self._callback(line):
+        if self._callback is not None and self._callback(shown or line):
             self._interruption = Ending(Status.INTERRUPTED, "stopped by the callback")
 
     def guarded(self, work: Callable[[], object]) -> Ending | None:

@@ -13,6 +13,7 @@ do the like on the homogeneous embedding.
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,6 +29,7 @@ from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.operators import require_rmatvec
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array, Matrix
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.original import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Result
@@ -47,7 +49,7 @@ _NOT_UNIQUE = "the Newton system is singular, so x or y may not be unique"
 
 
 class Derivative:
-    """The derivative of a solution (x, y, s) with respect to q, b, A and P.
+    """The derivative of a solution (x, y, s) with respect to q, b, A, P and the bounds.
 
     It factors the Newton system once, for all later calls of `forward` and `adjoint`.
 
@@ -86,26 +88,51 @@ class Derivative:
     ) -> None:
         if not isinstance(problem, ConicProgram):
             raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+        settings = Settings(linear_solver=linear_solver)
+        if not isinstance(result, Result):
+            raise InputError(f"result must be a Result, not {type(result).__name__}")
+        if result.status in ("infeasible", "unbounded"):
+            raise InputError(f"result is {result.status}, so there is no solution to differentiate")
+        with within_memory(_TASK):
+            bounds = BoundRows(problem._with(problem._copies()))
+        self._set_up(bounds, result, settings)
+
+    @classmethod
+    def _of(cls, bounds: BoundRows, point: tuple[Array, ...], settings: Settings) -> "Derivative":
+        """For a `Solver`, whose data never change in place."""
+        derivative = object.__new__(cls)
+        linear_solver = "iterative" if settings.iterative else settings.linear_solver
+        derivative._set_up(bounds, point, Settings(linear_solver=linear_solver))
+        return derivative
+
+    def _set_up(self, bounds: BoundRows, solution: Any, settings: Settings) -> None:
+        problem, point = bounds.problem, bounds.point(solution, "result")
         if not len(problem.q):
             raise InputError("problem has no variables")
-        self._settings, self._turn = Settings(linear_solver=linear_solver), Turn()
-        with within_memory(_TASK):
-            self._original = Original(problem._with(problem._copies()))
-        if linear_solver == "direct" and any(
+        if settings.linear_solver == "direct" and any(
             isinstance(M, LinearOperator) for M in (problem.A, problem.P)
         ):
             raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
-        self._limited = np.isfinite(problem.b)
+        assert point
+        self._bounds, self._settings, self._turn = bounds, settings, Turn()
         with self._working():
-            x, y = _solution(self._original, result)
+            self._original = Original(_with_one_side(bounds, point[1]))
+            self._limited = np.isfinite(self._original.problem.b)
+            if not (error := measure(self._original, *point).residuals.error) <= _ROUGHEST:
+                raise InputError(
+                    f"result has a KKT error of {error:.1e} on this problem, but derivatives need "
+                    f"{_ROUGHEST:g} or less"
+                )
             self._chain = chain = Chain(self._original, Options(presolve=False))
-            self._start = chain.forward(x, y)
+            self._start = chain.forward(*point)
             self._sensitivity = found = Sensitivity(chain.scaled, self._settings, *self._start)
-            self._x, self._y = chain.backward(found.x, found.y)
+            self._x, y = chain.backward(found.x, found.y)
+            self._y = y[: bounds.m]
             causes = [_KINK] * found.on_kink() + [_NOT_UNIQUE] * found.singular
         if causes:
             message = f"the solution is not differentiable: {'; '.join(causes)}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            level = 3 if isinstance(solution, Result) else 4
+            warnings.warn(message, RuntimeWarning, stacklevel=level)
 
     def forward(
         self,
@@ -114,13 +141,15 @@ class Derivative:
         db: ArrayLike | None = None,
         dA: Matrix = None,
         dP: Matrix = None,
+        dlower: ArrayLike | None = None,
+        dupper: ArrayLike | None = None,
     ) -> tuple[Array, Array, Array]:
         """The change (dx, dy, ds) in the solution for a change in the data, to first order.
 
         What is left out is zero. dA and dP may have any sparsity, and dP is symmetric or one
         triangle. A row with b = +inf has dy = ds = 0.
         """
-        original, (m, n) = self._original, self._original.A.shape
+        original, bounds, (m, n) = self._original, self._bounds, self._bounds.problem.A.shape
         u, v = _vector("dq", dq, n), _vector("db", db, m)
         if dP is not None:
             u += symmetric_matrix("dP", dP, n) @ self._x
@@ -131,8 +160,10 @@ class Derivative:
                 require_rmatvec("dA", dA)
             u += dA.T @ self._y
             v -= dA @ self._x
-        dx, dy = self._response(u, v)
-        return dx, dy, self._limited * (v - original.A.dot(dx))
+        dlower, dupper = _vector("dlower", dlower, n), _vector("dupper", dupper, n)
+        v = np.concatenate((v, -dlower[bounds.floors], dupper[bounds.ceilings]))
+        dx, dy = self._response(u, v, 3)
+        return dx, dy[:m], (self._limited * (v - original.A.dot(dx)))[:m]
 
     def adjoint(
         self,
@@ -146,22 +177,44 @@ class Derivative:
         What is left out is zero. dA and dP are of the same kind as `problem.A` and `problem.P`:
         sparse with the same pattern, dense, an operator, or None. dP is symmetric.
         """
-        original, (m, n) = self._original, self._original.A.shape
-        ds = self._limited * _vector("ds", ds, m)
-        du, dv = self._response(original.A.rdot(ds) - _vector("dx", dx, n), _vector("dy", dy, m))
-        dq, db = -original.sign * du, dv + ds
-        dA = _like(original.problem.A, (self._y, -du), (db, -self._x))
-        dP = _like(original.problem.P, (dq, self._x / 2), (self._x / 2, dq))
+        problem, (du, db) = self._bounds.problem, self._gradients(dx, dy, ds)
+        dq, db = -self._original.sign * du, db[: self._bounds.m]
+        dA = _like(problem.A, (self._y, -du), (db, -self._x))
+        dP = _like(problem.P, (dq, self._x / 2), (self._x / 2, dq))
         return dq, db, dA, dP
 
-    def _response(self, u: Array, v: Array) -> tuple[Array, Array]:
+    def adjoint_bounds(
+        self,
+        *,
+        dx: ArrayLike | None = None,
+        dy: ArrayLike | None = None,
+        ds: ArrayLike | None = None,
+    ) -> tuple[Array, Array]:
+        """The same function's gradients (dlower, dupper).
+
+        A variable that its two bounds fix follows the one that holds it back.
+        """
+        dlower, dupper = self._bounds.sides(self._gradients(dx, dy, ds)[1])
+        return 0.0 - dlower, dupper
+
+    def _gradients(self, dx: Any, dy: Any, ds: Any) -> tuple[Array, Array]:
+        """In −u and v."""
+        (m, n), zeros = self._bounds.problem.A.shape, np.zeros(len(self._limited) - self._bounds.m)
+        dy, ds = (
+            np.concatenate((_vector(name, v, m), zeros)) for name, v in (("dy", dy), ("ds", ds))
+        )
+        ds *= self._limited
+        du, dv = self._response(self._original.A.rdot(ds) - _vector("dx", dx, n), dy, 4)
+        return du, dv + ds
+
+    def _response(self, u: Array, v: Array, stacklevel: int) -> tuple[Array, Array]:
         with self._working():
             if self._turn.was_abandoned():
                 self._sensitivity = Sensitivity(self._chain.scaled, self._settings, *self._start)
             dx, dy, exact = self._sensitivity.response(self._scaled_data(u, v))
         if not exact:
             message = "the solution has no derivative in this direction; this is a regularised one"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)
         return self._chain.backward(dx, dy)
 
     def _scaled_data(self, u: Array, v: Array) -> Array:
@@ -173,25 +226,23 @@ class Derivative:
     @contextmanager
     def _working(self) -> Iterator[None]:
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        threads = threads_for(sum(self._original.A.shape), task=_TASK)
+        threads = threads_for(sum(self._bounds.rows.A.shape), task=_TASK)
         with self._turn, threads, Deadline().binding(), np.errstate(all="ignore"):
             yield
 
 
-def _solution(original: Original, result: Result) -> tuple[Array, Array]:
-    """x and y, once they are seen to solve this very problem."""
-    if not isinstance(result, Result):
-        raise InputError(f"result must be a Result, not {type(result).__name__}")
-    if result.status in ("infeasible", "unbounded"):
-        raise InputError(f"result is {result.status}, so there is no solution to differentiate")
-    m, n = original.A.shape
-    x, y = real_vector("result's x", result.x, n), real_vector("result's y", result.y, m)
-    if not (error := measure(original, x, y).residuals.error) <= _ROUGHEST:
-        raise InputError(
-            f"result has a KKT error of {error:.1e} on this problem, but derivatives need "
-            f"{_ROUGHEST:g} or less"
-        )
-    return x, y
+def _with_one_side(bounds: BoundRows, y: Array) -> ConicProgram:
+    """The rows, less the idle bound of each fixed variable, which would count as a kink."""
+    problem, rows = bounds.problem, bounds.rows
+    if problem.lower is None or problem.upper is None:
+        return rows
+    fixed, pushed_down = problem.lower == problem.upper, bounds.split(y)[1] > 0
+    idle = np.concatenate(
+        ((fixed & pushed_down)[bounds.floors], (fixed & ~pushed_down)[bounds.ceilings])
+    )
+    b = rows.b.copy()
+    b[bounds.m :][idle] = np.inf
+    return rows._with({"b": b})
 
 
 def _vector(name: str, value: ArrayLike | None, size: int) -> Array:

@@ -12,6 +12,7 @@ from sparsessn.cones.projector import Projector
 from sparsessn.errors import InputError
 from sparsessn.linalg.types import Apply, Array
 from sparsessn.methods.equations import ProjectionResidual
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.original import Original
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.scaled import Blocks, ScaledProgram
@@ -28,7 +29,8 @@ def newton_system(problem: ConicProgram, z: ArrayLike) -> tuple[Array, LinearOpe
         H = (Px + q + Aᵀy,  b − Ax − y + λ),        J = [P, AᵀV; −A, I − V].
 
     H is zero exactly where x and y are optimal, and then λ = y − s. A maximisation has −P and −q
-    here. A row with b = +inf has y = 0 and H = λ, and its λ may be −inf, which counts as 0.
+    here. A row with b = +inf has y = 0 and H = λ, and its λ may be −inf, which counts as 0. Each
+    finite bound is one more row: first those of `lower`, and then those of `upper`.
 
     Parameters
     ----------
@@ -55,6 +57,7 @@ def newton_system(problem: ConicProgram, z: ArrayLike) -> tuple[Array, LinearOpe
     """
     if not isinstance(problem, ConicProgram):
         raise InputError(f"problem must be a ConicProgram, not {type(problem).__name__}")
+    problem = BoundRows(problem).rows
     original, (m, n), limited = Original(problem), problem.A.shape, np.isfinite(problem.b)
     z = real_vector("z", z, n + m, finite=False)
     z[n:][~limited & np.isneginf(z[n:])] = 0.0

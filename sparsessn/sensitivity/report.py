@@ -15,6 +15,7 @@ from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import norm
 from sparsessn.methods.nonlinear.curvature import Curvature, least_singular_value
+from sparsessn.model.bounds import BoundRows
 from sparsessn.model.nonlinear.program import NonlinearProgram, size_of
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.program import ConicProgram
@@ -57,7 +58,8 @@ def optimality_report(
     (True, True, 5.0)
     """
     if isinstance(problem, ConicProgram):
-        problem = _as_nonlinear(problem)
+        bounds = BoundRows(problem)
+        problem, result = _as_nonlinear(bounds.rows), bounds.point(result, "result") or result
     if not isinstance(problem, NonlinearProgram):
         kind = type(problem).__name__
         raise InputError(f"problem must be a ConicProgram or a NonlinearProgram, not {kind}")

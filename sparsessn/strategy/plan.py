@@ -110,7 +110,7 @@ def _worth_polishing(context: Context) -> bool:
 
 
 def _last_resort(context: Context, solver: LinearSolver) -> Attempt:
-    """After the barrier method it must gain soon, or be on its way along a ray."""
+    """After the barrier method, or near a solution, it must gain soon or be following a ray."""
     run, before, smallness = context.run, context.run.best.strict, list[float]()
     run.log.note(f"augmented_lagrangian: {run.reason}")
 
@@ -119,7 +119,8 @@ def _last_resort(context: Context, solver: LinearSolver) -> Attempt:
         lacking = (
             stagnant(course, TUNING.last_patience) for course in (smallness, [before, *errors])
         )
-        return context.program.cone.interior is not None and all(lacking)
+        near = min(before, *errors) <= TUNING.near
+        return (context.program.cone.interior is not None or near) and all(lacking)
 
     method = augmented_lagrangian(context.program, solver, *run.best_iterate[:2])
     return Attempt("augmented_lagrangian", method, Until(when=idle))

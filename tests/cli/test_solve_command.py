@@ -111,7 +111,7 @@ def test_a_solution_file_is_a_warm_start(solve, answer):
 @pytest.mark.parametrize(
     ("contents", "cause"),
     [
-        ('{"format": "sparsessn-solution", "version": 2}', "version '2'"),
+        ('{"format": "sparsessn-solution", "version": 3}', "version '3'"),
         ('{"format": "sparsessn-solution", "version": 1, "x": [1, 2]}', "y must be a list of 4"),
         ('{"x": [1, null]}', "x[1] is not a finite number"),
         ('{"x": [1, [2]]}', "x must be a list of real numbers"),

@@ -155,7 +155,7 @@ def tampered(folder, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda h, a: h.update(version=2), "version '2'"),
+        (lambda h, a: h.update(version=3), "version '3'"),
         (lambda h, a: h.update(format="other"), "not a sparsessn-problem file"),
         (
             lambda h, a: h["problem"]["cones"][0].update(family="eval"),

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import sparsessn as ssn
-from sparsessn import solver as entry_points
+from sparsessn.strategy import session
 
 N = 200
 
@@ -103,8 +103,8 @@ def test_an_edit_during_a_solve_waits_for_the_next():
 
 
 def test_an_edit_is_set_up_once_and_a_single_solve_copies_nothing(monkeypatch):
-    seen, original = [], entry_points.Original
-    monkeypatch.setattr(entry_points, "Original", lambda p, o: seen.append(p) or original(p, o))
+    seen, original = [], session.Original
+    monkeypatch.setattr(session, "Original", lambda p, o: seen.append(p) or original(p, o))
     problem = bounded()
     ssn.solve(problem)
     assert seen.pop() is problem

@@ -1,0 +1,68 @@
+"""Joins and cuts matrices of the three kinds that a problem holds: dense, CSR and operators."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from sparsessn.linalg.types import Matrix, Sparse
+
+
+def below(top: Matrix, bottom: Matrix) -> Matrix:
+    """[top; bottom], stored as `top` is unless one of them is an operator."""
+    (m, n), k = top.shape, bottom.shape[0]
+    if isinstance(top, LinearOperator) or isinstance(bottom, LinearOperator):
+        one, other = aslinearoperator(top), aslinearoperator(bottom)
+        return LinearOperator(
+            (m + k, n),
+            lambda x: np.concatenate((one.matvec(x), other.matvec(x))),
+            lambda y: one.rmatvec(y[:m]) + other.rmatvec(y[m:]),
+            dtype=float,
+        )
+    if not sp.issparse(top):
+        return np.vstack((top, bottom.toarray() if sp.issparse(bottom) else bottom))
+    # By their arrays, which takes a fifth of the time of SciPy's `vstack` on a small matrix.
+    bottom = as_csr(bottom)
+    index = np.int32 if max(top.nnz + bottom.nnz, m + k, n) < 2**31 else np.int64
+    data = np.concatenate((top.data, bottom.data))
+    indices = np.concatenate((top.indices, bottom.indices), dtype=index)
+    indptr = np.concatenate((top.indptr, bottom.indptr[1:].astype(index) + top.nnz), dtype=index)
+    return sp.csr_array((data, indices, indptr), shape=(m + k, n))
+
+
+def beside(left: Matrix, right: Matrix) -> Matrix:
+    """[left, right]."""
+    if isinstance(left, LinearOperator) or isinstance(right, LinearOperator):
+        return below(left.T, right.T).T
+    if not sp.issparse(left):
+        return np.hstack((left, right.toarray() if sp.issparse(right) else right))
+    return sp.hstack((left, as_csr(right)), format="csr")
+
+
+def without_rows(matrix: Matrix, rows: slice) -> Matrix:
+    kept = np.delete(np.arange(matrix.shape[0]), rows)
+    if isinstance(matrix, LinearOperator):
+        return aslinearoperator(sp.eye_array(matrix.shape[0], format="csr")[kept]) @ matrix
+    return matrix[kept]
+
+
+def padded(P: Matrix, order: int) -> Matrix:
+    """A symmetric matrix, with rows and columns of zeros up to this order."""
+    n = P.shape[0]
+    if isinstance(P, LinearOperator):
+
+        def product(x: np.ndarray) -> np.ndarray:
+            return np.pad(P.matvec(x.ravel()[:n]), (0, order - n))
+
+        return LinearOperator((order, order), product, product, dtype=float)
+    arrays = P.data.copy(), P.indices.copy(), np.pad(P.indptr, (0, order - n), mode="edge")
+    return sp.csr_array(arrays, shape=(order, order))
+
+
+def as_csr(matrix: Matrix) -> Sparse:
+    """A CSR array itself, or the nonzero entries of a dense one."""
+    if sp.issparse(matrix):
+        return matrix
+    rows, columns = matrix.nonzero()
+    index = np.int32 if matrix.size < 2**31 else np.int64
+    indptr = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(index)
+    return sp.csr_array((matrix[rows, columns], columns.astype(index), indptr), shape=matrix.shape)

@@ -1,0 +1,118 @@
+"""One call on a conic program from its start to its `Result`, and the work that calls share."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from sparsessn.judge.cutoff import Cutoff
+from sparsessn.judge.kkt import measure
+from sparsessn.linalg.deadline import OutOfTimeError
+from sparsessn.linalg.factors.cholmod import cholmod
+from sparsessn.linalg.memory import SOLVE_VECTORS, require_memory, reuse_freed_arrays
+from sparsessn.linalg.parallel import GRAIN
+from sparsessn.linalg.threads import threads_for
+from sparsessn.model.bounds import BoundRows
+from sparsessn.model.original import Original
+from sparsessn.model.program import ConicProgram
+from sparsessn.model.result import Result
+from sparsessn.model.settings import Settings
+from sparsessn.model.status import Status
+from sparsessn.run.judged import JudgedRun
+from sparsessn.run.result import result_of, with_bounds
+from sparsessn.run.run import Ending
+from sparsessn.strategy.conflict import conflict
+from sparsessn.strategy.statements import Start, Statement, Statements
+from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.krylov.standings import Standings
+from sparsessn.transforms.base import Options
+
+
+def task(problem: ConicProgram) -> str:
+    """What ran out of memory, should that happen."""
+    return f"a solve with {len(problem.q):,} variables and {len(problem.b):,} rows"
+
+
+class Session:
+    """A matrix that is the same object from call to call must have the same entries.
+
+    If there is no call `again`, the data may be the caller's own, and no work is kept.
+    """
+
+    def __init__(self, settings: Settings, *, again: bool) -> None:
+        self._again, self._preconditioner = again, settings.preconditioner
+        self._direct, self._standings = Direct(), Standings(settings.preconditioner)
+        # A caller's preconditioner is for the caller's variables, so none may be removed.
+        self._options = Options(on_trial=True, presolve=not callable(settings.preconditioner))
+        self._original: Original | None = None
+        self._statement: Statement | None = None
+        self.violation = 0.0
+        """If the last solve stalled, its worst violation of a constraint in its own units."""
+
+    def solve(self, bounds: BoundRows, start: Start, settings: Settings) -> Result:
+        """The start is for `bounds.rows`, and the result for `bounds.problem`."""
+        began, problem = time.perf_counter(), bounds.rows
+        size = sum(problem.A.shape)
+        if self._original is None:
+            require_memory(SOLVE_VECTORS * size, task(bounds.problem))
+        if size >= GRAIN:
+            reuse_freed_arrays()
+        cholmod()  # Loads its BLAS, so that its threads are held too.
+        run = JudgedRun(settings, began)
+        threads = threads_for(size, settings.threads, task(bounds.problem))
+        with threads, np.errstate(all="ignore"), run.log.heartbeat():
+            if self._original is None or self._original.problem is not problem:
+                self._original = Original(problem, self._original)
+            original, run.split = self._original, bounds.split
+            if settings.cutoff is not None:
+                run.cutoff = Cutoff(original, settings.cutoff, settings.tol)
+            run.log.problem(original)
+            result = self._solve(run, original, start)
+            if result.status is Status.INFEASIBLE:
+                data = problem if self._again else problem._with(problem._copies(("A", "b")))
+                constraints = data._with({"q": 0 * data.q, "P": None})
+                search = partial(conflict, constraints, result.y.copy(), _solver(settings))
+                result = result._with(conflict=search)
+            return with_bounds(result, bounds)
+
+    def _solve(self, run: JudgedRun, original: Original, start: Start) -> Result:
+        try:
+            with run.meter.binding():
+                statement = self._current(original)
+        except OutOfTimeError as error:
+            return _unchecked(run, original, start, f"{error} in the test of convexity")
+        if not self._again:
+            statement.chain.release()
+        self._direct.reset()
+        statements = Statements(run, self._direct, self._standings)
+        limit = run.follow(statements.attempts(statement, start))
+        verdict, self.violation = statements.verdict(), statements.violation
+        return result_of(run, verdict, limit, original)
+
+    def _current(self, original: Original) -> Statement:
+        earlier = self._statement
+        if earlier is not None:
+            before = earlier.outer.original
+            if before is original:
+                return earlier
+            if before.form is not original.form or before.A.shape != original.A.shape:
+                earlier, self._standings = None, Standings(self._preconditioner)
+        self._statement = Statement.of(original, self._options, earlier)
+        return self._statement
+
+
+def _solver(settings: Settings) -> "partial[Result]":
+    """For the solves behind a conflict, which have the caller's tolerance and threads."""
+    return partial(_solve_once, Settings(tol=settings.tol, threads=settings.threads))
+
+
+def _solve_once(settings: Settings, problem: ConicProgram) -> Result:
+    return Session(settings, again=False).solve(BoundRows(problem), None, settings)
+
+
+def _unchecked(run: JudgedRun, original: Original, start: Start, reason: str) -> Result:
+    """The start, however small its error: unless P is convex, a stationary point proves nothing."""
+    m, n = original.A.shape
+    point = measure(original, *(start or (np.zeros(n), np.zeros(m))))
+    run.timings["setup"], run.cutoff = run.seconds, None
+    return result_of(run, point, Ending(Status.TIME_LIMIT, reason))
