@@ -13,10 +13,10 @@ from sparsessn.linalg.types import Array, Matrix
 from sparsessn.model import stacking
 from sparsessn.model.program import (
     ConicProgram,
+    check_operators,
     checked_bounds,
     checked_cones,
     require_meaningful_sides,
-    require_transpose,
 )
 from sparsessn.model.validation import real_matrix, real_vector, symmetric_matrix
 
@@ -51,7 +51,7 @@ def more_rows(problem: ConicProgram, A: Any, b: Any, cones: Any) -> Changes:
     cones = checked_cones(cones, len(b), "b")
     require_meaningful_sides(b, cones)
     A = real_matrix("A", A, (len(b), n), " to match b and the variables")
-    require_transpose(A)
+    check_operators({"A": A})
     return {
         "A": stacking.below(problem.A, A),
         "b": np.concatenate((problem.b, b)),
@@ -76,7 +76,7 @@ def more_columns(problem: ConicProgram, q: Any, A: Any, lower: Any, upper: Any) 
     (m, n), q = problem.A.shape, real_vector("q", q)
     k = len(q)
     A = real_matrix("A", sp.csr_array((m, k)) if A is None else A, (m, k), " to match b and q")
-    require_transpose(A)
+    check_operators({"A": A})
 
     def joined(old: Array | None, new: Array | None, none: float) -> Array | None:
         if old is None and new is None:

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import ExplicitMap, LinearMap, as_map
+from sparsessn.linalg.maps import ExplicitMap, LinearMap
+from sparsessn.linalg.operators.composite import data_map
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.automorphisms import Automorphisms
@@ -33,15 +34,15 @@ class Original:
         if like and like.problem.A is problem.A and same_cones:
             self.A, self.automorphisms = like.A, like.automorphisms
         else:
-            self.A = as_map(_without_zeros(problem.A), small=self.small)
+            self.A = data_map("A", _without_zeros(problem.A), small=self.small)
         if like and like.problem.P is problem.P:
             self.P = like.P
         else:
             P = _without_zeros(
                 -problem.P if problem.maximize and problem.P is not None else problem.P
             )
-            absent = P is None or getattr(P, "nnz", 1) == 0
-            self.P = None if absent else as_map(P, small=self.small, symmetric=True)
+            absent = P is None or (sp.issparse(P) and not P.nnz)
+            self.P = None if absent else data_map("P", P, small=self.small, symmetric=True)
         self.q = self.sign * problem.q
         self.unlimited = np.flatnonzero(np.isinf(problem.b))
         self.b = problem.b.copy()

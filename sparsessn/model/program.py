@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones import Cone, Nonnegative
 from sparsessn.errors import InputError
-from sparsessn.linalg.operators import require_rmatvec
+from sparsessn.linalg.operators.checks import check_operator
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
     finite_number,
@@ -93,7 +93,7 @@ class ConicProgram:
             "lower": checked_bounds("lower", self.lower, n),
             "upper": checked_bounds("upper", self.upper, n),
         }
-        require_transpose(checked["A"])
+        check_operators(checked)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -121,12 +121,12 @@ class ConicProgram:
             require_meaningful_sides(changes["b"], self.cones)
         if A is not None:
             changes["A"] = real_matrix("A", A, (m, n))
-            require_transpose(changes["A"])
         if P is not None:
             changes["P"] = symmetric_matrix("P", P, n)
         for name, bounds in ("lower", lower), ("upper", upper):
             if bounds is not None:
                 changes[name] = checked_bounds(name, bounds, n)
+        check_operators(changes)
         return changes
 
     def _with(self, checked: dict[str, Any]) -> "ConicProgram":
@@ -203,9 +203,10 @@ def checked_bounds(name: str, value: Any, size: int) -> Array | None:
     return real_vector(name, array, size, finite=False)
 
 
-def require_transpose(A: Matrix) -> None:
-    if isinstance(A, LinearOperator):
-        require_rmatvec("A", A)
+def check_operators(data: dict[str, Any]) -> None:
+    for name in "AP":
+        if isinstance(data.get(name), LinearOperator):
+            check_operator(name, data[name], symmetric=name == "P")
 
 
 def inequalities(cones: Sequence[Cone]) -> Indices:

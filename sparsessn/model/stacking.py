@@ -5,19 +5,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsessn.linalg.types import Matrix, Sparse
+from sparsessn.model.block_operator import block_operator
 
 
 def below(top: Matrix, bottom: Matrix) -> Matrix:
     """[top; bottom], stored as `top` is unless one of them is an operator."""
     (m, n), k = top.shape, bottom.shape[0]
     if isinstance(top, LinearOperator) or isinstance(bottom, LinearOperator):
-        one, other = aslinearoperator(top), aslinearoperator(bottom)
-        return LinearOperator(
-            (m + k, n),
-            lambda x: np.concatenate((one.matvec(x), other.matvec(x))),
-            lambda y: one.rmatvec(y[:m]) + other.rmatvec(y[m:]),
-            dtype=float,
-        )
+        return block_operator([[top], [bottom]])
     if not sp.issparse(top):
         return np.vstack((top, bottom.toarray() if sp.issparse(bottom) else bottom))
     # By their arrays, which takes a fifth of the time of SciPy's `vstack` on a small matrix.
@@ -32,7 +27,7 @@ def below(top: Matrix, bottom: Matrix) -> Matrix:
 def beside(left: Matrix, right: Matrix) -> Matrix:
     """[left, right]."""
     if isinstance(left, LinearOperator) or isinstance(right, LinearOperator):
-        return below(left.T, right.T).T
+        return block_operator([[left, right]])
     if not sp.issparse(left):
         return np.hstack((left, right.toarray() if sp.issparse(right) else right))
     return sp.hstack((left, as_csr(right)), format="csr")
@@ -49,11 +44,7 @@ def padded(P: Matrix, order: int) -> Matrix:
     """A symmetric matrix, with rows and columns of zeros up to this order."""
     n = P.shape[0]
     if isinstance(P, LinearOperator):
-
-        def product(x: np.ndarray) -> np.ndarray:
-            return np.pad(P.matvec(x.ravel()[:n]), (0, order - n))
-
-        return LinearOperator((order, order), product, product, dtype=float)
+        return block_operator([[P, None], [None, sp.csr_array((order - n, order - n))]])
     arrays = P.data.copy(), P.indices.copy(), np.pad(P.indptr, (0, order - n), mode="edge")
     return sp.csr_array(arrays, shape=(order, order))
 

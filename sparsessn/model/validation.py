@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.operators.checks import recognised
 from sparsessn.linalg.types import Array, Matrix, Sparse
 
 
@@ -119,6 +120,7 @@ def starting_point(
 
 def real_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str = "") -> Matrix:
     """A new dense array or canonical CSR array with finite entries, or the `LinearOperator`."""
+    value = recognised(value)
     if isinstance(value, LinearOperator) or sp.issparse(value):
         if np.issubdtype(value.dtype, np.complexfloating):
             raise InputError(f"{name} must hold real numbers, not {value.dtype}")

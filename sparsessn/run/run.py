@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from sparsessn.errors import DataLostError
 from sparsessn.linalg.deadline import OutOfTimeError
 from sparsessn.model.status import Status
 from sparsessn.run.log import Log
@@ -85,6 +86,8 @@ class Run(Generic[Line]):
             return stop.ending
         except OutOfTimeError as error:
             return Ending(Status.TIME_LIMIT, str(error))
+        except DataLostError as error:
+            return Ending(Status.INTERRUPTED, str(error))
         except KeyboardInterrupt:
             self._interruption = INTERRUPTED
             return INTERRUPTED

@@ -29,7 +29,7 @@ class Direct:
     """Keeps its symbolic analyses for as long as the pattern stays the same."""
 
     def __init__(self, *, indefinite: bool = False) -> None:
-        self._analyses: dict[object, Analyses] = defaultdict(Analyses)
+        self._analyses: dict[object, Analyses] = defaultdict(lambda: Analyses(growing=indefinite))
         self._survey: FactorSurvey | None = None
         self._blocks: Blocks | None = None
         self._escalated = False
@@ -63,7 +63,10 @@ class Direct:
             if (first := next(self._others, None)) is None:
                 raise TooLargeError("the Newton system has too many entries to be factored")
             self._current, self._cost = first, first.analyse()
-            self._blocks, self._regularisation = blocks, None
+            self._blocks = blocks
+            # A nonlinear program has new blocks at each step, and they are much like the last.
+            if self._escalated or not self.indefinite:
+                self._regularisation = None
         return self._cost
 
     def factor(self, blocks: Blocks, D: BlockSpectral, rho: float, meter: Meter) -> None:
