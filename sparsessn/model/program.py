@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.cones import Cone, Nonnegative
 from sparsessn.errors import InputError
+from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.operators.checks import check_operator
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
@@ -206,7 +207,8 @@ def checked_bounds(name: str, value: Any, size: int) -> Array | None:
 def check_operators(data: dict[str, Any]) -> None:
     for name in "AP":
         if isinstance(data.get(name), LinearOperator):
-            check_operator(name, data[name], symmetric=name == "P")
+            with within_memory(f"a product of {data[name].shape[1]:,} variables with {name}"):
+                check_operator(name, data[name], symmetric=name == "P")
 
 
 def inequalities(cones: Sequence[Cone]) -> Indices:

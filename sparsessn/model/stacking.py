@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from sparsessn.linalg.operators.composite import BlockOperator, Tile
 from sparsessn.linalg.types import Matrix, Sparse
 from sparsessn.model.block_operator import block_operator
 
@@ -11,6 +12,8 @@ from sparsessn.model.block_operator import block_operator
 def below(top: Matrix, bottom: Matrix) -> Matrix:
     """[top; bottom], stored as `top` is unless one of them is an operator."""
     (m, n), k = top.shape, bottom.shape[0]
+    if isinstance(top, BlockOperator) and not isinstance(bottom, LinearOperator):
+        return BlockOperator(below(top.entries, bottom), top.tiles)
     if isinstance(top, LinearOperator) or isinstance(bottom, LinearOperator):
         return block_operator([[top], [bottom]])
     if not sp.issparse(top):
@@ -34,10 +37,34 @@ def beside(left: Matrix, right: Matrix) -> Matrix:
 
 
 def without_rows(matrix: Matrix, rows: slice) -> Matrix:
-    kept = np.delete(np.arange(matrix.shape[0]), rows)
     if isinstance(matrix, LinearOperator):
-        return aslinearoperator(sp.eye_array(matrix.shape[0], format="csr")[kept]) @ matrix
-    return matrix[kept]
+        blocks = matrix if isinstance(matrix, BlockOperator) else block_operator([[matrix]])
+        tiles = [left for tile in blocks.tiles if (left := _tile_without(tile, rows))]
+        return BlockOperator(without_rows(blocks.entries, rows), tiles)
+    if not sp.issparse(matrix):
+        return np.delete(matrix, rows, axis=0)
+    starts = matrix.indptr
+    entries = slice(starts[rows.start], starts[rows.stop])
+    indptr = np.concatenate(
+        (starts[: rows.start], starts[rows.stop :] - (entries.stop - entries.start))
+    )
+    arrays = np.delete(matrix.data, entries), np.delete(matrix.indices, entries), indptr
+    return sp.csr_array(arrays, shape=(len(indptr) - 1, matrix.shape[1]))
+
+
+def _tile_without(tile: Tile, rows: slice) -> Tile | None:
+    height = tile.operator.shape[0]
+    start, stop = (min(max(end - tile.row, 0), height) for end in (rows.start, rows.stop))
+    operator = tile.operator
+    if stop - start == height:
+        return None
+    if isinstance(operator, BlockOperator):
+        operator = without_rows(operator, slice(start, stop))
+    elif start < stop:
+        kept = without_rows(sp.eye_array(height, format="csr"), slice(start, stop))
+        operator = aslinearoperator(kept) @ aslinearoperator(operator)
+    above = min(max(tile.row - rows.start, 0), rows.stop - rows.start)
+    return tile._replace(operator=operator, row=tile.row - above)
 
 
 def padded(P: Matrix, order: int) -> Matrix:

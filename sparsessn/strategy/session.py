@@ -1,7 +1,10 @@
 """One call on a conic program from its start to its `Result`, and the work that calls share."""
 
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +61,8 @@ class Session:
         if size >= GRAIN:
             reuse_freed_arrays()
         cholmod()  # Loads its BLAS, so that its threads are held too.
+        if callable(own := settings.preconditioner) and problem is not bounds.problem:
+            settings = replace(settings, preconditioner=partial(_with_bounds_in_shift, own, bounds))
         run = JudgedRun(settings, began)
         threads = threads_for(size, settings.threads, task(bounds.problem))
         with threads, np.errstate(all="ignore"), run.log.heartbeat():
@@ -99,6 +104,15 @@ class Session:
                 earlier, self._standings = None, Standings(self._preconditioner)
         self._statement = Statement.of(original, self._options, earlier)
         return self._statement
+
+
+def _with_bounds_in_shift(
+    preconditioner: Callable[..., Any], bounds: BoundRows, system: Any
+) -> Any:
+    """The caller's preconditioner expects a weight for each of the caller's own rows."""
+    system.shift = system.shift + sum(bounds.sides(system.weights))
+    system.weights = system.weights[: bounds.m]
+    return preconditioner(system)
 
 
 def _solver(settings: Settings) -> "partial[Result]":
