@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from sparsessn.judge.verdict import Judge, Verdict
-from sparsessn.linalg.types import Array
+from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.model.nonlinear.callbacks import DomainError, Evaluation
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
@@ -26,6 +26,8 @@ _STEP = 1e-7
 # The violation is stationary if its relative change is this share of the relative change in x,
 # and is clear from this multiple of the tolerance on.
 _STATIONARY, _CLEAR = 1e-6, 100.0
+# A row is at fault if it has this share of the worst violation.
+_AT_FAULT = 1e-2
 
 
 class NonlinearJudge(Judge):
@@ -87,3 +89,11 @@ def violation_is_stationary(program: ScaledNonlinear, x: Array, tol: float) -> b
     violation = program.cone.linearise(-point.constraint)[0]
     slope = norm((1 + np.abs(x)) * point.A.rdot(violation))
     return largest(violation) > _CLEAR * tol and slope <= _STATIONARY * norm(violation)
+
+
+def rows_at_fault(program: ScaledNonlinear, x: Array) -> Indices:
+    """The caller's rows that x violates, the worst first. Each counts in its scaled units."""
+    violation = program.cone.project(-program.at(x).constraint)
+    sizes = np.abs(program.form.callers_multiplier(violation))
+    rows = np.flatnonzero(sizes >= _AT_FAULT * sizes.max())
+    return rows[np.argsort(-sizes[rows], kind="stable")]

@@ -11,7 +11,6 @@ convergence analysis", assumptions (A1) and (A2).
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,9 +27,8 @@ from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.linear_solver import Inverse, LinearSolver
 from sparsessn.systems.operators import SaddleSystem
 
-_FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-12, 1e20
-# A shift that fails grows by the first factor; one that works is divided by the second next time.
-_GROWTH, _DECAY = 8.0, 3.0
+# A shift grows by this factor, up to this multiple of the Hessian's size.
+_GROWTH, _LARGEST_SHIFT = 8.0, 1e20
 # An eigenvalue of y − g counts as zero below this multiple of the point's own error, or below this.
 _MARGIN, _ZERO = 10.0, 1e-8
 # D on an active row and on an inactive one, for a Hessian of norm 1. Where one cone has both, the
@@ -46,20 +44,6 @@ _FLAT = 1e-6
 _EIGENVALUE, _SOLVE = 1e-3, 1e-8
 # Up to this order an operator is written out and diagonalised.
 _DENSE_ORDER = 40
-
-
-class Shifts:
-    """The multiples of I to try adding to a Hessian: none, then from near the last that worked."""
-
-    def __init__(self) -> None:
-        self._last = _DECAY * _FIRST_SHIFT
-
-    def __iter__(self) -> Iterator[float]:
-        yield 0.0
-        self._last = max(self._last / _DECAY, _LEAST_SHIFT)
-        while self._last < _LARGEST_SHIFT:
-            yield self._last
-            self._last *= _GROWTH
 
 
 def _jacobian(cone: Product, g: Array, y: Array, side: int) -> BlockSpectral:

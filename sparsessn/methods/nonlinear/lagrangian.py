@@ -2,8 +2,7 @@
 
 Its Hessian is shifted by a multiple of I until it is definite, which a factorisation shows by its
 inertia and CG by meeting no negative curvature. The steps then lead downhill, and away from
-saddle points. The search for the shift is that of Wächter and Biegler, "On the implementation of
-an interior-point filter line-search algorithm for large-scale nonlinear programming".
+saddle points.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,8 +13,8 @@ from sparsessn.errors import BreakdownError
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.augmented_lagrangian import Penalised, Subproblem
-from sparsessn.methods.nonlinear.curvature import Shifts
 from sparsessn.systems.linear_solver import LinearSolver
+from sparsessn.systems.nonlinear.inertia import Shifts
 from sparsessn.systems.operators import CondensedSystem
 
 FIRST_PENALTY = 10.0

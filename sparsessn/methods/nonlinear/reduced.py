@@ -18,28 +18,38 @@ from sparsessn.systems.linear_solver import LinearSolver
 
 
 def residual_of(
-    program: ScaledNonlinear, solver: LinearSolver, x: Array, multiplier: Array
+    program: ScaledNonlinear,
+    solver: LinearSolver,
+    x: Array,
+    multiplier: Array,
+    kind: type[ProjectionResidual] = ProjectionResidual,
 ) -> Residual:
     """The equations at (x, λ), reduced if part of x lies in a cone."""
     z = np.concatenate((x[program.held :], multiplier))
-    return (ReducedResidual if program.held else ProjectionResidual)(program, solver, z)
+    return ReducedResidual(program, solver, z, kind) if program.held else kind(program, solver, z)
 
 
 class ReducedResidual:
     """The `Residual` at z = (the free entries of x, λ)."""
 
-    def __init__(self, program: ScaledNonlinear, solver: LinearSolver, z: Array) -> None:
+    def __init__(
+        self,
+        program: ScaledNonlinear,
+        solver: LinearSolver,
+        z: Array,
+        kind: type[ProjectionResidual],
+    ) -> None:
         self._program, self._solver, self.z = program, solver, z
         self.split = n = program.callbacks.n
         self._free = n - program.held
         y, self._V = program.cone.linearise(z[self._free :])
         full = np.concatenate((program.variables(y - z[self._free :]), z))
-        self._full = ProjectionResidual(program, solver, full)
+        self._full = kind(program, solver, full)
         self._kept = np.concatenate((np.ones(n, bool), program.form.order < program.callbacks.m))
         self.value = self._full.value[self._kept]
 
     def moved(self, dz: Array) -> "ReducedResidual":
-        return ReducedResidual(self._program, self._solver, self.z + dz)
+        return ReducedResidual(self._program, self._solver, self.z + dz, type(self._full))
 
     @cached_property
     def jacobian(self) -> LinearOperator:

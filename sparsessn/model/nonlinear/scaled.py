@@ -45,7 +45,9 @@ class ScaledNonlinear:
         matrices = at.jacobian, callbacks.hessian(at, np.ones(callbacks.m))
         order = callbacks.n + self.cone.size
         arrays = all(isinstance(matrix, np.ndarray) for matrix in matrices)
-        self._dense = order <= (_DENSE if arrays else _SMALL)
+        self.small = order <= _SMALL
+        """Whether a step costs little more than the interpreter's own time."""
+        self._dense = self.small or (arrays and order <= _DENSE)
 
     def equilibrate(self, x: Array, *, limited: bool = True) -> None:
         """Choose the factors so that gradients are about 1 at x, within limits if `limited`."""
@@ -120,9 +122,13 @@ class ScaledNonlinear:
     def along(self, point: Point, dx: Array) -> Line:
         return evaluated_line(self, point, dx)
 
-    def linearised(self, point: Point, y: Array) -> Blocks:
-        multiplier = self.callers_multiplier(y)[: self.callbacks.m]
-        hessian = self.callbacks.hessian(self.evaluate(point.x), multiplier) / self.force
+    def linearised(self, point: Point, y: Array, *, objective: bool = True) -> Blocks:
+        """Without the `objective`, the Hessian is that of −⟨y, g⟩ alone."""
+        at, multiplier = self.evaluate(point.x), self.callers_multiplier(y)[: self.callbacks.m]
+        hessian = self.callbacks.hessian(at, multiplier)
+        if not objective:
+            hessian = hessian - self.callbacks.hessian(at, 0 * multiplier)
+        hessian = hessian / self.force
         if not self._dense:
             return Blocks(as_map(hessian, symmetric=True), point.A, self.cone)
         array = _written_out(hessian)

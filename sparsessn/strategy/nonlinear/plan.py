@@ -1,9 +1,9 @@
 """Solves a nonlinear program by the method that the caller names, or by a chain of them.
 
 Newton's method alone is drawn to any zero of H, and can stop where ‖H‖ is stationary but not zero.
-So `auto` first goes downhill, by the augmented Lagrangian or the barrier, and lets Newton steps
-finish. If that fails it starts again, with the other and then with a stiff penalty. At a KKT point
-it looks for negative curvature, and follows it for as long as that leads to a lower one.
+So `auto` gives it only a warm start, and otherwise first goes downhill and lets Newton steps
+finish. If that fails it starts again, with another descent and then with a stiff penalty. At a KKT
+point it looks for negative curvature, and follows it for as long as that leads to a lower one.
 """
 
 import math
@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from sparsessn.errors import BreakdownError, InputError
-from sparsessn.judge.nonlinear import NonlinearJudge, violation_is_stationary
+from sparsessn.judge.nonlinear import NonlinearJudge, rows_at_fault
 from sparsessn.judge.verdict import EXACT
 from sparsessn.linalg.threads import threads_for
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
-from sparsessn.methods.augmented_lagrangian import rounds
+from sparsessn.methods.equations import ProjectionResidual
 from sparsessn.methods.newton import full_steps, newton
-from sparsessn.methods.nonlinear.barrier import BarrierSubproblem
 from sparsessn.methods.nonlinear.curvature import Curvature
-from sparsessn.methods.nonlinear.lagrangian import FIRST_PENALTY, NonconvexSubproblem
+from sparsessn.methods.nonlinear.lagrangian import FIRST_PENALTY
+from sparsessn.methods.nonlinear.local import LocalResidual
 from sparsessn.methods.nonlinear.reduced import residual_of
 from sparsessn.methods.smoothing import smoothing
 from sparsessn.model.nonlinear.program import NonlinearProgram, size_of
@@ -33,18 +33,24 @@ from sparsessn.model.result import Result
 from sparsessn.model.settings import Settings
 from sparsessn.model.validation import starting_point
 from sparsessn.run.attempt import Attempt, Plan, Until
-from sparsessn.run.iterate import Iterate, Iterates
+from sparsessn.run.iterate import Iterate
 from sparsessn.run.judged import JudgedRun
 from sparsessn.run.result import result_of
+from sparsessn.strategy.nonlinear.descents import DIVERGING, INFEASIBLE, Descents
 from sparsessn.strategy.nonlinear.solvers import solver_for
 from sparsessn.systems.linear_solver import LinearSolver
+from sparsessn.systems.nonlinear.inertia import Convexifying
 
-# A line search crosses only so many kinks. Beyond this many cones the barrier, with none, wins.
-_MANY_CONES = 100
 # Newton steps are tried at this KKT error, and again each time it has fallen by the factor.
 _NEAR, _NEARER = 1e-3, 0.1
-# They go on, up to this many, while the error keeps halving.
-_NEWTON_STEPS = 12
+# The same after primal-dual steps, which gain digits quickly by themselves.
+_NEAR_ON_PATH, _NEARER_ON_PATH = 1e-5, 1e-3
+# They go on, up to this many, while the error keeps falling and stays below this.
+_NEWTON_STEPS, _LOST = 12, 1e2
+# From a warm start it may take this many to find the active set, and so to show a gain.
+_WARM_PATIENCE = 3
+# A descent is given up if this many steps from a warm start fail to halve the error.
+_PATIENCE = 20
 # The penalty of the last attempt, which puts feasibility before all else.
 _STIFF_PENALTY = 1e4
 # A descent is resumed if the balance of objective and rows has changed by this factor on the way.
@@ -55,14 +61,8 @@ _NUDGE = 1e-2
 _RETREATS = 16
 # A step along negative curvature has this share of 1 + ‖x‖, and is taken this many times at most.
 _ESCAPE, _ESCAPES = 0.1, 8
-# Iterates count as diverging at this multiple of 1 + the start's size.
-_FAR = 1e12
-
-_INFEASIBLE = (
-    "the problem is locally infeasible: no small step lowers the violation, "
-    "though a feasible point may exist elsewhere"
-)
-_DIVERGING = "the iterates diverge: the objective may be unbounded below"
+# The reason names this many of the rows at fault.
+_NAMED = 3
 
 
 def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: Any) -> Result:
@@ -81,19 +81,21 @@ def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: A
         run = JudgedRun(settings, began)
         solver = solver_for(program, settings, x, run.meter)
         run.start(NonlinearJudge(program, settings.tol), x, program.scaled_multiplier(y))
-        limit = run.follow(_Search(run, program, solver).attempts(warm=bool(y.any())))
-        return result_of(run, run.best, limit)
+        search = _Search(run, program, solver)
+        limit = run.follow(search.attempts(warm=bool(y.any())))
+        return result_of(run, run.best, limit)._with(conflict=search.conflict)
 
 
 class _Search:
-    """The methods, bound to one run. `latest` is where the last descent has got to."""
+    """The attempts of one run."""
 
     def __init__(self, run: JudgedRun, program: ScaledNonlinear, solver: LinearSolver) -> None:
         self._run, self._program, self._solver = run, program, solver
-        self._start = self._latest = run.best_iterate
-        self._infeasible: Array | None = None
+        self._start, self._descents = run.best_iterate, Descents(program, solver, run.settings)
         self._reason = run.reason
         """Why the last descent that gave up did so."""
+        self.conflict: tuple[str, ...] = ()
+        """The rows at fault, if the problem is locally infeasible."""
 
     def attempts(self, *, warm: bool) -> Plan:
         run, program, (x, y, *_) = self._run, self._program, self._start
@@ -108,86 +110,94 @@ class _Search:
             z = np.concatenate((x, self._multiplier(self._start)))
             yield Attempt(name, smoothing(program, self._solver, z))
         else:
-            yield Attempt(name, self._descent(name, x, y, FIRST_PENALTY))
-        if self._infeasible is not None and run.best.residuals.primal > run.settings.tol:
-            run.start(run.judge, self._infeasible, 0 * y)
-            run.reason = _INFEASIBLE
+            yield Attempt(name, self._descents.start(name, x, y))
+        infeasible = self._descents.infeasible
+        if infeasible is not None and run.best.residuals.primal > run.settings.tol:
+            run.start(run.judge, infeasible, 0 * y)
+            self.conflict = tuple(f"row {row}" for row in rows_at_fault(program, infeasible))
+            run.reason = f"{INFEASIBLE}; it is worst in {', '.join(self.conflict[:_NAMED])}"
 
     def _auto(self, warm: bool) -> Plan:
-        run, (x, y, *_) = self._run, self._start
+        run, descents, (x, y, *_) = self._run, self._descents, self._start
         if warm and not run.converged:
-            yield self._newton(self._start)
-        first, *others = self._descents()
-        yield from self._descend(first, x, y, FIRST_PENALTY)
-        if not run.settled and self._rescaled():
-            yield from self._descend(first, self._latest.x, 0 * y, FIRST_PENALTY)
-        if not run.settled and others:
-            yield from self._descend(others[0], self._nudged(x), 0 * y, FIRST_PENALTY)
-        if not run.settled:
+            yield self._newton(self._start, _WARM_PATIENCE)
+        if warm and descents.primal_dual:
+            yield from self._descend("barrier", *run.best_iterate[:2], patience=_PATIENCE)
+            y = 0 * y
+        first, *others = descents.ranked()
+        if not self._decided:
+            yield from self._descend(first, x, y)
+        if self._open and self._rescaled():
+            yield from self._descend(first, descents.latest.x, 0 * y)
+        if self._open and others:
+            yield from self._descend(others[0], self._nudged(x), 0 * y)
+        if self._open:
             yield from self._descend("augmented_lagrangian", self._nudged(x), 0 * y, _STIFF_PENALTY)
         for _ in range(_ESCAPES):
             if not (run.settled and (yield from self._escape())):
                 break
 
-    def _descents(self) -> list[str]:
-        """The methods that go downhill, the more promising first."""
-        cone = self._program.cone
-        if cone.algebra is None:
-            return ["augmented_lagrangian"]
-        if len(cone.dims) - cone.equalities > _MANY_CONES:
-            return ["barrier", "augmented_lagrangian"]
-        return ["augmented_lagrangian", "barrier"]
+    @property
+    def _decided(self) -> bool:
+        """Whether the filter has led to local infeasibility, and other starts would be costly."""
+        descents = self._descents
+        return descents.infeasible is not None and descents.primal_dual and not self._program.small
+
+    @property
+    def _open(self) -> bool:
+        return not (self._run.settled or self._decided)
 
     def _rescaled(self) -> bool:
         """Scale the program anew where the descent ended, if the start was no guide to that."""
         run, program = self._run, self._program
-        if self._reason == _DIVERGING:
+        if self._reason == DIVERGING:
             return False
         before = program.force * program.rows
-        program.equilibrate(self._latest.x)
+        program.equilibrate(self._descents.latest.x)
         run.start(run.judge, run.best.x, program.scaled_multiplier(run.best.y))
         return largest(np.log(program.force * program.rows / before)) > math.log(_MISSCALED)
 
-    def _descend(self, name: str, x: Array, y: Array, penalty: float) -> Plan:
+    def _descend(
+        self, name: str, x: Array, y: Array, penalty: float = FIRST_PENALTY, patience: int = 0
+    ) -> Plan:
         """Go downhill, and try Newton steps each time the error has fallen far."""
-        run, method, goal = self._run, self._descent(name, x, y, penalty), _NEAR
+        run, descents = self._run, self._descents
+        method, on_path = (
+            descents.start(name, x, y, penalty),
+            name == "barrier" and descents.primal_dual,
+        )
+        goal, nearer = (_NEAR_ON_PATH, _NEARER_ON_PATH) if on_path else (_NEAR, _NEARER)
         while not run.converged_by_row():
-            yield (attempt := Attempt(name, method, Until(when=partial(_within, goal))))
-            ended, goal = attempt.ended, _NEARER * min(attempt.errors[-1:], default=0.0)
-            self._reason = run.reason if ended else self._reason
+            until = Until(patience=patience, when=partial(_within, goal))
+            yield (attempt := Attempt(name, method, until))
+            error = min(attempt.errors[-1:], default=0.0)
+            ended = attempt.ended or (error > goal and not run.converged)
+            self._reason = run.reason if attempt.ended else self._reason
             if not ended or run.best.strict <= math.sqrt(_NEAR):
-                yield self._newton(run.best_iterate if ended else self._latest)
-            if ended or not goal:
+                start = run.best_iterate if ended else descents.latest
+                yield self._newton(start, 1 if on_path and not ended else 2)
+            if ended or not (goal := nearer * error):
                 break
 
-    def _descent(self, name: str, x: Array, y: Array, penalty: float) -> Iterates:
-        """A method that ends where it can only diverge, or only raise the penalty."""
-        program, settings = self._program, self._run.settings
-        first = NonconvexSubproblem(program, x, y, penalty)
-        if name == "barrier":
-            first = BarrierSubproblem(program, x, y, penalty, barrier=settings.barrier)
-        for iterate in rounds(first, self._solver):
-            # Not every barrier keeps its multiplier in K*.
-            inside = program.cone.linearise(iterate.y)[0] if name == "barrier" else iterate.y
-            self._latest = Iterate(iterate.x, inside, iterate.step)
-            yield self._latest
-            if largest(iterate.x) > _FAR * (1 + largest(x)):
-                return _DIVERGING
-            if iterate.rays and violation_is_stationary(program, iterate.x, settings.tol):
-                self._infeasible = iterate.x
-                return _INFEASIBLE
-        title = "barrier" if name == "barrier" else "augmented Lagrangian"
-        return f"the {title} method stopped making progress"
-
-    def _newton(self, start: Iterate) -> Attempt:
+    def _newton(self, start: Iterate, patience: int) -> Attempt:
         """From further off than a polish. A step past the tolerance doubles the digits."""
-        tol = self._run.settings.tol
+        run, program, solver = self._run, self._program, self._solver
+        tol, factored = run.settings.tol, isinstance(solver, Convexifying)
+        past = int(program.small or not factored)
 
         def polished(errors: list[float]) -> bool:
-            return min(errors[:-1], default=1) <= tol and self._run.converged_by_row()
+            return min(errors[: len(errors) - past], default=1) <= tol and run.converged_by_row()
 
-        until = Until(min(EXACT, tol), steps=_NEWTON_STEPS, patience=2, gain=4, when=polished)
-        residual = residual_of(self._program, self._solver, start.x, self._multiplier(start))
+        until = Until(
+            min(EXACT, tol),
+            steps=_NEWTON_STEPS,
+            patience=patience,
+            gain=4,
+            ceiling=_LOST,
+            when=polished,
+        )
+        kind = LocalResidual if factored else ProjectionResidual
+        residual = residual_of(program, solver, start.x, self._multiplier(start), kind)
         return Attempt("newton", full_steps(residual), until)
 
     def _escape(self) -> Generator[Attempt, None, bool]:
@@ -201,9 +211,7 @@ class _Search:
         for x in saddle.x + direction, saddle.x - direction:
             try:
                 self._move_to(saddle._replace(x=self._inside(saddle.x, x)))
-                yield from self._descend(
-                    "augmented_lagrangian", *run.best_iterate[:2], FIRST_PENALTY
-                )
+                yield from self._descend("augmented_lagrangian", *run.best_iterate[:2])
             finally:
                 found = run.best.residuals.primal <= run.settings.tol and run.best.objective < lower
                 if not found:
@@ -213,6 +221,12 @@ class _Search:
         return False
 
     def _negative_curvature(self, at: Iterate) -> Array | None:
+        if (
+            isinstance(self._solver, Convexifying)
+            and self._solver.convex
+            and not self._program.small
+        ):
+            return None  # The last factor has shown as much, unless a multiplier vanishes.
         point = self._program.at(at.x)
         blocks = self._program.linearised(point, at.y)
         try:

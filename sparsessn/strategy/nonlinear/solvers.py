@@ -19,11 +19,11 @@ from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
 from sparsessn.run.meter import Meter
-from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.krylov.solver import Krylov
 from sparsessn.systems.krylov.standings import Standings
 from sparsessn.systems.linear_solver import LinearSolver
+from sparsessn.systems.nonlinear.inertia import Convexifying
 from sparsessn.systems.operators import CondensedSystem
 
 # Nothing is factored if that costs as much as this many products with the data, or if the system
@@ -36,7 +36,7 @@ def solver_for(
 ) -> LinearSolver:
     """One that factors as much as it can and may, if that is not too expensive at x."""
     blocks = program.linearised(program.at(x), np.ones(program.cone.size))
-    factored, choice = Factored(meter, Direct(indefinite=True)), settings.preconditioner
+    factored, choice = Convexifying(meter), settings.preconditioner
     if settings.linear_solver == "direct":
         _require_factorable(factored, blocks)
         return factored

@@ -1,0 +1,91 @@
+"""Decides which trial points a line search may take.
+
+Wächter and Biegler, "On the implementation of an interior-point filter line-search algorithm for
+large-scale nonlinear programming", section 2.3. The equation numbers and the constants are theirs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+# A step must gain these shares of the violation, on the violation itself or on the value.
+_ON_VIOLATION, _ON_VALUE = 1e-5, 1e-8
+# The exponents with which (19) compares the slope and the violation.
+_OF_SLOPE, _OF_VIOLATION = 2.3, 1.1
+_ARMIJO = 1e-8
+# The violation is small below the start's over this, and is never allowed above it times this.
+_RANGE = 1e4
+# The search goes on to this share of the step at which the linear models promise too little.
+_SAFETY = 0.05
+# A value may rise by this share of itself, which is rounding.
+_ROUNDING = 1e-14
+
+
+class Merit(NamedTuple):
+    """The paper's θ and φ."""
+
+    violation: float
+    value: float
+
+
+class Filter:
+    """The pairs that later iterates must improve on, in one of the two measures."""
+
+    def __init__(self, violation: float) -> None:
+        self._small, self._most = max(1.0, violation) / _RANGE, max(1.0, violation) * _RANGE
+        self._pairs: list[Merit] = []
+
+    def clear(self) -> None:
+        """Forget the pairs, whose values belong to another μ."""
+        self._pairs = []
+
+    def add(self, here: Merit) -> None:
+        """(22)."""
+        self._pairs.append(_margin(here))
+
+    def admits(self, trial: Merit) -> bool:
+        finite = trial.violation <= self._most and math.isfinite(trial.value)
+        return finite and all(_improves(trial, pair) for pair in self._pairs)
+
+    def takes(self, here: Merit, trial: Merit, slope: float, step: float) -> bool:
+        """Whether to move. If so, and unless the value falls enough, `here` joins the pairs."""
+        if not self.admits(trial):
+            return False
+        switching = step > _switch(here, slope)  # (19)
+        armijo = _at_most(trial.value, here.value + _ARMIJO * step * slope)  # (20)
+        if switching and armijo:
+            return True
+        if (switching and here.violation <= self._small) or not _improves(trial, _margin(here)):
+            return False
+        self.add(here)
+        return True
+
+    def shortest(self, here: Merit, slope: float) -> float:
+        """(23): below this step the search gives up."""
+        step = _ON_VIOLATION
+        if slope < 0:
+            step = min(step, _ON_VALUE * here.violation / -slope)
+        if here.violation <= self._small:
+            step = min(step, _switch(here, slope))
+        return _SAFETY * step
+
+
+def _switch(here: Merit, slope: float) -> float:
+    """The step beyond which the promised fall of the value outweighs the violation."""
+    if not slope < 0:
+        return math.inf
+    return float(here.violation**_OF_VIOLATION / np.power(-slope, _OF_SLOPE))
+
+
+def _margin(here: Merit) -> Merit:
+    """(18)."""
+    return Merit((1 - _ON_VIOLATION) * here.violation, here.value - _ON_VALUE * here.violation)
+
+
+def _improves(trial: Merit, pair: Merit) -> bool:
+    return trial.violation < pair.violation or _at_most(trial.value, pair.value)
+
+
+def _at_most(value: float, bound: float) -> bool:
+    return value <= bound + _ROUNDING * abs(bound)

@@ -1,0 +1,1 @@
+"""What the Newton system needs in addition where the Hessian is not definite."""
