@@ -6,8 +6,9 @@ from itertools import repeat
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 
-from sparsessn import ConicProgram, Nonnegative, Zero
+from sparsessn import ConicProgram, Nonnegative, SecondOrder, Zero
 from sparsessn.errors import InputError
 from sparsessn.generators.correlation import experiment_5_6
 from sparsessn.study.kinds.conic import CONIC
@@ -72,6 +73,8 @@ def every_change(quadratic):
     yield (problem := replace(problem, A=problem.A + 0.01))
     if quadratic:
         yield (problem := replace(problem, P=2 * problem.P))
+    yield (problem := replace(problem, lower=-0.1))
+    yield (problem := replace(problem, lower=None, upper=0.2))
     problem.q[0] += 1
     x = yield problem
     cut = np.vstack([problem.A, x]), np.append(problem.b, x @ x / 2)
@@ -85,7 +88,7 @@ def every_change(quadratic):
 @pytest.mark.parametrize("solver", ["sparsessn", "clarabel", "highs", "piqp", "scs-direct"])
 def test_every_change_reaches_a_solver_that_is_kept(solver, quadratic):
     fields = timed(every_change(quadratic), solver, tol=1e-7)
-    assert (fields["passed"], len(fields["solve_seconds"])) == (True, 10 + quadratic)
+    assert (fields["passed"], len(fields["solve_seconds"])) == (True, 12 + quadratic)
     assert fields["seconds"] == pytest.approx(sum(fields["solve_seconds"]))
     assert fields["objective"] == pytest.approx(2, abs=1e-5)
 
@@ -111,6 +114,49 @@ def test_a_solver_is_set_up_once_for_new_vectors(solver):
             CONIC.prepare(replace(problem, q=problem.q + shift), run, True, kept[-1]).call()
         )
     assert kept[1].solver is kept[2].solver
+
+
+@pytest.mark.parametrize(
+    ("cones", "kept"),
+    [
+        ([Zero(2), Nonnegative(39)], True),
+        ([Zero(1), Zero(1), Nonnegative(36), SecondOrder(3)], True),
+        ([Zero(2), Nonnegative(37), SecondOrder(2)], True),
+        ([Zero(2), Nonnegative(35), SecondOrder(4)], False),
+        ([Nonnegative(41)], False),
+    ],
+)
+def test_rows_at_the_end_are_added_to_the_same_solver(cones, kept):
+    old = linear_program()
+    new = replace(old, A=np.vstack([old.A, np.eye(3, 12)]), b=[*old.b, 2, 1, 0.5], cones=cones)
+    first = CONIC.prepare(old, job(), True, None).call()
+    second = CONIC.prepare(new, job(), True, first).call()
+    assert (second.solver is first.solver) == kept
+    assert judge(CONIC, new, job(), CONIC.read(second.result))[2]
+
+
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize(
+    ("x", "z", "right"),
+    [
+        ([2, 1], [1, -1], True),
+        ([2, 1], [0, 0], False),
+        ([3, 2], [1, -1], False),
+        ([1, 1], [1, -1], False),
+    ],
+)
+def test_the_check_knows_bounds(form, x, z, right):
+    A, bounds = form(np.ones((1, 2))), {"lower": [None, 1], "upper": [2, None]}
+    problem = ConicProgram([-1, 1], A, [9], [Nonnegative(1)], **bounds)
+    answer = Answer("solved", (np.array(x), np.zeros(1), np.array(z)))
+    assert judge(CONIC, problem, job(), answer)[2] == right
+    assert list(CONIC.shapes(problem)) == ["x", "y", "z"]
+
+
+@pytest.mark.parametrize("solver", ["sparsessn", "clarabel", "ecos", "highs", "scs-direct", "sdpa"])
+def test_every_solver_gets_the_bounds(solver):
+    assert timed(replace(PROBLEM, lower=3), solver, tol=1e-6)["objective"] == pytest.approx(3, 1e-5)
+    assert solver == "sdpa" or timed(replace(PROBLEM, upper=1), solver)["passed"]
 
 
 def test_a_sequence_is_sent_each_solution_and_none_for_a_certificate():

@@ -11,12 +11,13 @@ from sparsessn.model.result import Result
 from sparsessn.model.settings import LINEAR_SOLVERS, METHODS, PRECONDITIONERS
 from sparsessn.solver import solve
 from sparsessn.study.kinds import conic_peers
+from sparsessn.study.kinds.conic_bounds import bound_rows
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.study.kinds.conic_highs import prepare_highs
 from sparsessn.study.kinds.conic_piqp import prepare_piqp
 from sparsessn.study.kinds.conic_resolve import Solved, resolver
 from sparsessn.study.kinds.conic_sdpa import prepare_sdpa
-from sparsessn.study.kinds.kind import Answer, Kind, Prepared, Sizes
+from sparsessn.study.kinds.kind import Answer, Kind, Prepared, Shapes, Sizes
 
 
 def _sizes(problem: ConicProgram) -> Sizes:
@@ -26,11 +27,16 @@ def _sizes(problem: ConicProgram) -> Sizes:
     return Sizes(problem.q.size, problem.b.size, nonzeros)
 
 
+def _shapes(problem: ConicProgram) -> Shapes:
+    shapes = {"x": problem.q.shape, "y": problem.b.shape}
+    return shapes | {"z": problem.q.shape} if bound_rows(problem)[1].size else shapes
+
+
 def read_result(result: Result) -> Answer:
-    """Take x and y for the point."""
+    """Take x, y and z for the point."""
     return Answer(
         result.status,
-        (result.x, result.y),
+        (result.x, result.y, result.z),
         result.reason,
         result.iterations,
         result.krylov_iterations,
@@ -47,7 +53,7 @@ CONIC = Kind(
     name="conic program",
     accepts=lambda problem: isinstance(problem, ConicProgram),
     sizes=_sizes,
-    shapes=lambda problem: {"x": problem.q.shape, "y": problem.b.shape},
+    shapes=_shapes,
     solve=solve,
     options={
         "method": METHODS,

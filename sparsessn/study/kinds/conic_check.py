@@ -11,7 +11,7 @@ largest absolute entry, the KKT error is the largest of
     |primal − dual| / (1 + max(|primal|, |dual|)),   both without the constant.
 
 A certificate is scaled to bᵀy = −1 or qᵀx = −1. Its error is then the worst violation of
-Aᵀy = 0 and y ∈ K*, or of Px = 0 and −Ax ∈ K.
+Aᵀy = 0 and y ∈ K*, or of Px = 0 and −Ax ∈ K. Bounds on x count as rows, with multipliers from z.
 """
 
 import math
@@ -36,12 +36,15 @@ from sparsessn.cones.base import Dual
 from sparsessn.linalg.types import Array
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.status import Status
+from sparsessn.study.kinds.conic_bounds import without_bounds
 from sparsessn.study.kinds.conic_distances import exponential_distances, power_distances
 from sparsessn.study.kinds.kind import Checked
 
 
-def check(problem: ConicProgram, claim: str, x: Array, y: Array) -> Checked:
-    """Measure how far x and y are from proving the claim: solved, infeasible or unbounded."""
+def check(problem: ConicProgram, claim: str, x: Array, y: Array, z: Array | None = None) -> Checked:
+    """Measure how far a point is from proving the claim: solved, infeasible or unbounded."""
+    problem, signs = without_bounds(problem)
+    y = np.concatenate((y, np.maximum(signs @ (np.zeros(len(x)) if z is None else z), 0.0)))
     with np.errstate(all="ignore"):  # A solver that diverged gets an infinite error, not a warning.
         if claim == Status.INFEASIBLE:
             return Checked(_infeasibility_error(problem, y), None)

@@ -28,8 +28,8 @@ class RangedForm:
     from_lower: Sparse
     from_upper: Sparse
 
-    def point(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
-        """Return x and y of the original problem, from m with Px + q + (I, Gᵀ)m = 0."""
+    def point(self, x: Array, multipliers: Array) -> tuple[Array, ...]:
+        """Return the point of the original problem, from m with Px + q + (I, Gᵀ)m = 0."""
         below, above = np.minimum(multipliers, 0.0), np.maximum(multipliers, 0.0)
         return self.standard.point(x, self.from_lower @ below + self.from_upper @ above)
 

@@ -1,8 +1,8 @@
 """A conic program in the form that other solvers take.
 
 They know zero, nonnegative, second-order, semidefinite, exponential and power cones, in that order,
-finite bounds and minimisation. A sparse T with T·K equal to such a cone gives them the data (TA,
-Tb), and Tᵀ takes their multipliers back.
+finite sides, no bounds on x, and minimisation. A sparse T with T·K equal to such a cone gives them
+the data (TA, Tb), and Tᵀ takes their multipliers back.
 """
 
 import math
@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.model.program import ConicProgram
+from sparsessn.study.kinds.conic_bounds import without_bounds
 from sparsessn.study.records import Unsupported
 
 _ZERO, _NONNEGATIVE, _SECOND_ORDER, _SEMIDEFINITE, _EXPONENTIAL, _POWER = range(6)
@@ -48,6 +49,8 @@ class PeerForm:
     power: list[Any]
     """One `Power` for each cone."""
     transform: Sparse
+    signs: Sparse
+    """The rows that stand for bounds, which are the last before `transform`."""
 
     def changes_from(self, old: "PeerForm") -> dict[str, Any] | None:
         """Those of P, q, A and b that differ; or None if the cones or the patterns do."""
@@ -55,9 +58,11 @@ class PeerForm:
             return None
         return changes(vars(old), {name: getattr(self, name) for name in "PqAb"})
 
-    def point(self, x: Any, y: Any) -> tuple[Array, Array]:
-        """Return a peer's x and y in terms of the original problem."""
-        return np.asarray(x, dtype=float), self.transform.T @ np.asarray(y, dtype=float)
+    def point(self, x: Any, y: Any) -> tuple[Array, ...]:
+        """Return a peer's x and y in terms of the original problem, and z if that has bounds."""
+        x, y = np.asarray(x, dtype=float), self.transform.T @ np.asarray(y, dtype=float)
+        y, of_bounds = np.split(y, [len(y) - self.signs.shape[0]])
+        return (x, y, self.signs.T @ of_bounds) if len(of_bounds) else (x, y)
 
 
 def is_equal(one: Any, other: Any) -> bool:
@@ -82,6 +87,7 @@ def standard_form(problem: ConicProgram, lower_triangles: bool = False) -> PeerF
     """Convert a problem. Semidefinite rows list the upper or the lower triangle, by columns."""
     if isinstance(problem.A, LinearOperator) or isinstance(problem.P, LinearOperator):
         raise Unsupported("the peers do not take a LinearOperator")
+    problem, signs = without_bounds(problem)
     rows: list[list[Indices]] = [[np.arange(0)] for _ in range(6)]
     dimensions: list[list[Any]] = [[] for _ in range(6)]
     mixing = _Mixing(problem.b.size)
@@ -117,6 +123,7 @@ def standard_form(problem: ConicProgram, lower_triangles: bool = False) -> PeerF
         exponential=sections[_EXPONENTIAL].size // 3,
         power=dimensions[_POWER],
         transform=transform,
+        signs=signs,
     )
 
 

@@ -4,6 +4,8 @@ The check projects nothing. By Moreau's theorem y is the projection of x exactly
 y − x ∈ K* and the two are orthogonal. Those errors are relative to x, and y + Tx − b to b.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
@@ -42,7 +44,7 @@ EQUATION = Kind(
     shapes=lambda problem: dict.fromkeys("xy", (len(problem.b),)),
     solve=lambda problem, **options: solve_projection_equation(*problem[:3], **options),
     options={"linear_solver": LINEAR_SOLVERS, "tol": (), "max_iter": ()},
-    read=read_result,
+    read=lambda result: replace(read_result(result), point=(result.x, result.y)),
     check=check,
     peers={},
 )
