@@ -22,13 +22,25 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
+def run(name, with_torch):
+    namespace = {"__name__": "example"}
+    for number, example in enumerate(examples(PAGES[name]), 1):
+        if ("import torch" in example) == with_torch:
+            exec(compile(example, f"{name}, example {number}", "exec"), namespace)
+
+
 @pytest.mark.parametrize("name", [name for name in AS_WRITTEN if examples(PAGES[name])])
 def test_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
-    for number, example in enumerate(examples(PAGES[name]), 1):
-        exec(compile(example, f"{name}, example {number}", "exec"), namespace)
+    run(name, with_torch=False)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if "import torch" in text(PAGES[name])])
+def test_examples_with_pytorch_run(name):
+    pytest.importorskip("torch")
+    pytest.importorskip("cvxpylayers")
+    run(name, with_torch=True)
 
 
 @pytest.mark.parametrize("name", PAGES)

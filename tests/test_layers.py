@@ -65,6 +65,7 @@ def test_importing_the_package_loads_no_heavy_or_optional_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     heavy = {"pyamg", "sksparse", "cvxpy", "matplotlib", "pandas", "dask", "clarabel", "scipy.io"}
+    heavy |= {"torch", "cvxpylayers", "qpsolvers", "distributed", "casadi"}
     assert not heavy & set(loaded.stdout.split())
 
 
