@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,9 @@ def register() -> None:
     >>> qpsolvers.solve_qp(P, q, ub=np.ones(2), solver="sparsessn").round(6)
     array([1. , 0.5])
     """
-    table = qpsolvers.solvers
-    table.solve_function[_NAME] = _solve_problem
-    for names in table.available_solvers, table.dense_solvers, table.sparse_solvers:
+    # The table has moved between releases, but this module imports it in each.
+    import_module("qpsolvers.solve_problem").solve_function[_NAME] = _solve_problem
+    for names in qpsolvers.available_solvers, qpsolvers.dense_solvers, qpsolvers.sparse_solvers:
         if _NAME not in names:
             names.append(_NAME)
 
