@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 from sparsessn.errors import InputError
 from sparsessn.generators.registry import family_arguments
+from sparsessn.linalg.sparse_plus_low_rank import SparsePlusLowRank
 from sparsessn.model.status import Status
 from sparsessn.model.validation import real_array
 from sparsessn.study.instances import find_function
@@ -56,7 +57,7 @@ def _offered(function: Callable[..., Any], **values: Any) -> dict[str, Any]:
 
 def _read(shapes: Shapes, returned: Any) -> Answer:
     """Take the arrays alone or in a tuple, or by name from a mapping or an object."""
-    if isinstance(returned, np.ndarray) or sp.issparse(returned):
+    if isinstance(returned, np.ndarray | SparsePlusLowRank) or sp.issparse(returned):
         returned = (returned,)
     if isinstance(returned, Sequence) and not hasattr(returned, "_fields"):
         returned = dict(zip(shapes, returned, strict=False))
@@ -82,4 +83,6 @@ def _read(shapes: Shapes, returned: Any) -> Answer:
 
 
 def _array(name: str, value: Any) -> Any:
-    return value if sp.issparse(value) else real_array(f"the solver's {name}", value)
+    return (
+        value if isinstance(value, SparsePlusLowRank) else real_array(f"the solver's {name}", value)
+    )

@@ -1,5 +1,6 @@
 """One timed and checked pass of a solver over an instance: a problem, or a sequence of them."""
 
+import copy
 import math
 import os
 import time
@@ -80,7 +81,7 @@ def one_pass(loaded: Any, run: Job, begin: Callable[..., None]) -> dict[str, Any
         steps.append(Step(replace(answer, point=()), taken[0], taken[1], *verdict))
         if sequence:
             last = returned if warm else None
-            solution = None if answer.status in _CLAIMS[1:] else answer.point[0].copy()
+            solution = None if answer.status in _CLAIMS[1:] else copy.deepcopy(answer.point[0])
     if not steps:
         raise InputError("the sequence has no problem")
     return _fields(steps, sequence, run.limits.time_limit)

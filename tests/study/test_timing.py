@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from sparsessn import ConicProgram, Nonnegative, SecondOrder, Zero
 from sparsessn.errors import InputError
-from sparsessn.generators.correlation import experiment_5_6
+from sparsessn.generators.correlation import experiment_5_6, sparse_correlation
 from sparsessn.study.kinds.conic import CONIC
 from sparsessn.study.kinds.kind import Answer
 from sparsessn.study.records import Instance, Job, Limits
@@ -202,6 +202,11 @@ def test_an_endless_sequence_ends_with_its_time():
 def test_a_bad_sequence_is_refused(problems, message):
     with pytest.raises(InputError, match=message):
         timed(iter(problems))
+
+
+@pytest.mark.parametrize("solver", ["sparsessn", "sparsessn:nearest_correlation"])
+def test_a_sequence_of_sparse_matrices(solver):
+    assert timed([sparse_correlation(600)] * 2, solver)["passed"]
 
 
 def test_a_list_of_rows_is_one_matrix():
