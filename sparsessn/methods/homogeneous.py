@@ -34,7 +34,8 @@ from sparsessn.systems.operators import SaddleSystem
 # The linear solves may leave this share of the residuals, and of the scaled point.
 _FORCING = 0.02
 # The scaled point's squared error, summed over the cones, may be this many μ in a trial direction.
-_ROUGH = 0.03
+# The predictor and the radial solve enter a step only through small terms, and may be rougher.
+_ROUGH, _ROUGHER = 0.03, 3.0
 # Where digits are cheap, they may move the gap by at most this share.
 _IN_GAP = 0.1
 # A product within this factor of μ counts as centred.
@@ -118,13 +119,14 @@ class Linearisation:
             self.inverse.target(_FORCING * max(norm(r), harmless), _IN_GAP * harmless)
             for r, harmless in ((r_x, gap / (norm(x) + tau)), (r_y, gap / (norm(y) + tau)))
         )
-        self._accuracy = SlackAccuracy(
-            len(x), first, second, D, _FORCING**2 * self.mu, _ROUGH * self.mu
+        self._accuracy, self._rougher = (
+            SlackAccuracy(len(x), first, second, D, _FORCING**2 * self.mu, energy * self.mu)
+            for energy in (_ROUGH, _ROUGHER)
         )
 
         self._radial_rhs = -self._residual
         self._radial_rhs[self._conic] += 2 * s
-        self._radial = self.inverse.estimate(self._radial_rhs, self._accuracy)
+        self._radial = self.inverse.estimate(self._radial_rhs, self._rougher)
         self._pivot = self._slope(self._radial_rhs, self._radial) + self._r_tau - 2 * kappa
         if gap < _ROUNDING * tau * (abs(q.dot(x)) + abs(b.dot(y))) and kappa < tau:
             self._pivot = np.inf
@@ -132,7 +134,7 @@ class Linearisation:
     def predictor(self) -> Direction:
         """The step straight for the solution."""
         aim = Aim(1.0, -self._scaling.point, -self._state.tau * self._state.kappa)
-        return self._solve(aim, -self._state.s)
+        return self._solve(aim, -self._state.s, self._rougher)
 
     def corrector(self, predictor: Direction, centring: float) -> Direction:
         """Aim at the central path's point for centring·μ, less the predictor's quadratic error."""
@@ -204,10 +206,10 @@ class Linearisation:
         """Of r_τ along the solution z."""
         return float(self._on_rhs.dot(rhs) + self._on_z.dot(z))
 
-    def _solve(self, aim: Aim, c: Array) -> Direction:
+    def _solve(self, aim: Aim, c: Array, accuracy: Accuracy | None = None) -> Direction:
         rhs = -aim.share * self._residual
         rhs[self._conic] -= c
-        z = self.inverse.estimate(rhs, self._accuracy)
+        z = self.inverse.estimate(rhs, accuracy or self._accuracy)
         t = aim.share * self._r_tau + aim.product / self._state.tau + self._slope(rhs, z)
         t = float(-t / self._pivot)
         return self._complete(aim, rhs + t * self._radial_rhs, z + t * self._radial, t)
