@@ -56,6 +56,8 @@ class Tuning:
     """A polish waits while more constraints may yet go either way: one wrong guess spoils it."""
     many_undecided: int = 150
     """With more than this, a point that has converged is left as it is."""
+    dear_polish: float = 2e8
+    """Digits beyond the tolerance are not worth a factor of more operations than this."""
     distinct: float = 1e3
     """‖H‖ beyond this multiple of the KKT error shows a degenerate solution."""
 
