@@ -48,13 +48,20 @@ def weak_link_factors(
     links = links[np.argsort(-np.abs(entries.data[links]))]
     links = links[np.unique(starts[links] * np.int64(count) + ends[links], return_index=True)[1]]
     logs = _fit(count, starts[links], ends[links], np.log(np.abs(entries.data[links])))
-    logs -= logs[np.bincount(parts).argmax()]
+    logs -= logs[_anchors(np.bincount(parts), starts[links], ends[links])]
     for cost in costs:
         logs = _restrained(logs, of_columns, cost)
     logs = -_restrained(-logs, of_rows, sides)
     if not np.log(_HARMLESS) < largest(logs) < np.inf:
         return None
     return np.exp(-logs[of_rows]), np.exp(logs[of_columns])
+
+
+def _anchors(sizes: Indices, starts: Indices, ends: Indices) -> Indices:
+    """For each part, the largest that links lead to. That one keeps its units."""
+    graph = sp.csr_array((np.ones(len(starts)), (starts, ends)), shape=(len(sizes),) * 2)
+    groups, order = connected_components(graph, directed=False)[1], np.argsort(-sizes)
+    return order[np.unique(groups[order], return_index=True)[1]][groups]
 
 
 def _restrained(logs: Array, parts: Indices, sizes: Array) -> Array:
