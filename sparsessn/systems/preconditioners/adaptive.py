@@ -82,7 +82,7 @@ class Adaptive(Preconditioner):
             self.count = int(np.count_nonzero(shares > self.strength)) + 1
         else:
             allowed = max(allowed, last.set_up + last.spent)
-            if last.finished and last.spent < last.cost.factor:
+            if last.finished and last.total < last.cost.factor:
                 self.count = math.ceil(self.count / _MORE)
         del last
         # A longer row costs more, and each of its entries matters less.
@@ -101,7 +101,9 @@ class Adaptive(Preconditioner):
 
 
 class _Growing(ConjugateGradients):
-    """CG at one iterate. It has `spent` so many operations on a factor that took `set_up`."""
+    """CG at one iterate. It has `spent` so many operations on a factor that took `set_up`, and
+    `total` on all its factors.
+    """
 
     cost: Cost
     finished = False
@@ -112,7 +114,7 @@ class _Growing(ConjugateGradients):
     ) -> None:
         super().__init__(meter, side, side.jacobi.apply)
         self._owner, self._worth, self._factoring = owner, worth, factoring
-        self.spent = self.set_up = self._patience = 0.0
+        self.spent = self.total = self.set_up = self._patience = 0.0
 
     def factor(self, count: int, allowed: float) -> bool:
         """Keep so many rows, unless that would take more than the `allowed` operations."""
@@ -139,6 +141,7 @@ class _Growing(ConjugateGradients):
         pause = began + max(self._patience - self.spent, self._patience / 2)
         z, left, curved, final = super()._round(rhs, z, residual, target, min(limit, pause))
         self.spent += meter.operations - began
+        self.total += meter.operations - began
         self.finished = meter.operations < min(limit, pause)
         return z, left, curved, final and meter.operations < pause
 
