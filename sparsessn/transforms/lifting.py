@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from sparsessn.cones.batch import Batch, Lifting
 from sparsessn.cones.product import Product
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import ExplicitMap, LinearMap, OperatorMap, as_map
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, OperatorMap, as_map, as_sparse_map
+from sparsessn.linalg.operators.mixed import MixedMap
 from sparsessn.linalg.types import Array
 from sparsessn.transforms.base import Options, Stage, Transform
 
@@ -60,6 +61,8 @@ class Lifted(Transform):
 def _bordered(M: LinearMap, new: int, corner: float, small: bool) -> LinearMap:
     """diag(M, corner·I)."""
     m, n = M.shape
+    if isinstance(M, MixedMap):
+        return M.padded(as_sparse_map(_bordered(M.known, new, corner, small)))
     if not isinstance(M, ExplicitMap):
         return OperatorMap(
             (m + new, n + new),

@@ -12,7 +12,14 @@ import numpy as np
 
 from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import MEDIUM, StandardForm
-from sparsessn.linalg.maps import LinearMap, SparseMap, as_sparse_map
+from sparsessn.linalg.maps import LinearMap, SparseMap
+from sparsessn.linalg.operators.mixed import (
+    MixedMap,
+    filled_rows,
+    hidden_lines,
+    known_part,
+    with_known_part,
+)
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.linalg.vectors import ranges
@@ -32,7 +39,8 @@ class Presolve(Transform):
 
     def rewrite(self, source: Stage, options: Options, earlier: Self | None) -> Stage:
         P, q, A, b = source[:4]
-        if not (options.presolve and isinstance(A, SparseMap) and isinstance(P, SparseMap | None)):
+        sparse = all(isinstance(M, SparseMap | MixedMap | None) for M in (A, P))
+        if not (options.presolve and sparse):
             return source
         if earlier and not source.same_matrices(earlier.source):
             earlier = None
@@ -105,16 +113,19 @@ class _Candidates:
     """What A and P alone show. Which of it applies depends on q and b."""
 
     def __init__(self, stage: Stage) -> None:
-        A, form, (m, n) = as_sparse_map(stage.A), stage.form, stage.A.shape
+        A, form, (m, n) = known_part(stage.A), stage.form, stage.A.shape
         linear = form.order[: form.product.equalities + form.product.inequalities]
         self.equality, is_linear = np.zeros((2, m), dtype=bool)
         self.equality[linear[: form.product.equalities]] = is_linear[linear] = True
-        curved = np.zeros(n, bool) if stage.P is None else as_sparse_map(stage.P).row_lengths() > 0
-        self.split_columns, self.split_rows = _splits(A, is_linear & ~self.equality, curved)
-        protected = _matrix_variables(A, form, curved)
+        hidden_rows, hidden_columns = hidden_lines(stage.A)
+        self.equality[hidden_rows] = is_linear[hidden_rows] = False
+        linear = linear[is_linear[linear]]
+        curved = np.zeros(n, bool) if stage.P is None else filled_rows(stage.P)
+        self.split_columns, self.split_rows = _splits(stage.A, is_linear & ~self.equality, curved)
+        protected = _matrix_variables(A, form, curved) | hidden_columns
         protected[self.split_columns] = True
         A, self.rounds = substitute(A, self.equality, is_linear, curved, protected)
-        self.A: LinearMap = A
+        self.A = with_known_part(stage.A, A)
         """After the substitutions."""
         self.empty = linear[A.row_lengths()[linear] == 0]
         self.parallel = _parallel_rows(A.sparse, linear[np.diff(A.sparse.indptr)[linear] > 0])
@@ -145,7 +156,7 @@ def _matrix_variables(A: SparseMap, form: StandardForm, curved: Indices) -> Indi
     return held & (2 * (A.shape[0] - held.sum()) < held.sum())
 
 
-def _splits(A: SparseMap, inequality: Indices, curved: Indices) -> tuple[Indices, Indices]:
+def _splits(A: LinearMap, inequality: Indices, curved: Indices) -> tuple[Indices, Indices]:
     """Pairs of variables with a lower bound and opposite columns, and the rows of those bounds."""
     rows, variables, values = Structure(A).bounds(inequality)
     usable = (values < 0) & ~curved[variables]

@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sparsessn.linalg.maps import SparseMap
+from sparsessn.linalg.operators.mixed import MixedMap
 from sparsessn.linalg.structure import Entries, Structure
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.transforms.base import Options, Stage, Transform
@@ -76,7 +77,7 @@ class Tightening(Transform):
 
     def rewrite(self, source: Stage, options: Options, earlier: Self | None) -> Stage:
         P, q, A, b = source[:4]
-        sparse = isinstance(A, SparseMap) and isinstance(P, SparseMap | None)
+        sparse = all(isinstance(M, SparseMap | MixedMap | None) for M in (A, P))
         idle = earlier is not None and earlier.target.b is earlier.source.b
         if idle or not (options.presolve and sparse and len(b) >= _FEWEST_ROWS):
             return source
@@ -128,12 +129,12 @@ class _Remaining(Structure):
     """The problem as the rounds leave it. x and y hold the values that they have settled."""
 
     def __init__(self, stage: Stage) -> None:
-        assert isinstance(stage.A, SparseMap)
         super().__init__(stage.A)
         form, (m, n) = stage.form, stage.A.shape
         self._equality, self._inequality = np.zeros((2, m), dtype=bool)
         self._equality[form.order[: form.product.equalities]] = True
         self._inequality[form.order[form.product.equalities :][: form.product.inequalities]] = True
+        self._equality[self.hidden_rows] = self._inequality[self.hidden_rows] = False
         self._straight = np.ones(n, dtype=bool) if stage.P is None else stage.P.diagonal == 0
         self.rows = np.isfinite(stage.b)
         self.q, self.b = stage.q.copy(), np.where(self.rows, stage.b, 0.0)
@@ -148,7 +149,7 @@ class _Remaining(Structure):
         pattern, positive, negative = self._parts = self._parts or (self.pattern, *A.signed_parts())
         lengths = self.lengths()
         # A variable in a cone stays, since the dual reduction needs the cone to have its own.
-        conic = pattern.rdot(1.0 * (self.rows & ~linear)) > 0
+        conic = (pattern.rdot(1.0 * (self.rows & ~linear)) > 0) | self.hidden_columns
         bounds = self.bounds(linear)
         lower, upper = sides = self._sides(bounds.take(~conic[bounds.columns]))
         low, high, general = lower.values, upper.values, linear & (lengths > 1)

@@ -13,15 +13,11 @@ from sparsessn.linalg.types import Apply, Array, Sparse
 from sparsessn.linalg.vectors import norm
 from sparsessn.run.meter import Meter
 from sparsessn.systems.accuracy import Accuracy
-from sparsessn.systems.krylov.active import ActivePart, Assembled, StandIn
+from sparsessn.systems.krylov.active import ActivePart, Assembled, StandIn, has_active_part
 from sparsessn.systems.krylov.sides import CoreSide, Sides
 
 SLACK = 2.0
 """A residual within this factor of its target is not worth another round."""
-
-
-# Below this many entries the data are in cache, and a stand-in gains nothing.
-_STAND_IN_ENTRIES = 30_000
 
 
 class Solution(NamedTuple):
@@ -71,9 +67,14 @@ class ConjugateGradients(CoreSolver):
         C, self._sides, self._precision = self._side.core.C, sides, precision
         if matrix is not None and precision.single:
             self._part = Assembled(self._side, SparseMap(matrix))
-        elif isinstance(C, SparseMap) and C.nnz >= _STAND_IN_ENTRIES:
+        elif has_active_part(C):
             self._part = ActivePart(sides, single=precision.single)
             self._meter.spend(3 * C.operations)
+        return self
+
+    def moved_to(self, sides: Sides) -> Self:
+        """Keep the preconditioner, which was made for their stand-in `with_entries`."""
+        self._side, self._part = sides.better, None
         return self
 
     def solve(self, u: Array, v: Array, accuracy: Accuracy, budget: float) -> Solution:

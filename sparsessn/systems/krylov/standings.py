@@ -5,7 +5,7 @@ from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.run.meter import Meter
 from sparsessn.systems.krylov.elimination import Core, Elimination
-from sparsessn.systems.krylov.iterations import CoreSolver
+from sparsessn.systems.krylov.iterations import ConjugateGradients, CoreSolver
 from sparsessn.systems.krylov.sides import Sides
 from sparsessn.systems.preconditioners.base import Preconditioner, Shared
 from sparsessn.systems.preconditioners.table import DEFINITE, NAMED, PRECONDITIONERS, Kind
@@ -34,7 +34,7 @@ class Standings:
     def elimination(self, blocks: Blocks, meter: Meter, *, active: bool = True) -> Elimination:
         """New blocks keep the ranking, and nothing that was built."""
         if self._shared is None or self._shared.elimination.blocks is not blocks:
-            if self._forced and self.incumbent.needs_entries and not blocks.explicit:
+            if self._forced and self.incumbent.needs_entries and not blocks.structured:
                 raise InputError(f"preconditioner={self._choice!r} needs the entries of A and P")
             meter.spend(30 * blocks.A.operations)
             elimination = Elimination(blocks, active=active, convex=self.convex)
@@ -62,8 +62,12 @@ class Standings:
     ) -> CoreSolver | None:
         """Its iteration at this iterate, or None if it does not fit."""
         assert self._shared is not None
-        if kind.needs_entries and not self._shared.elimination.blocks.explicit:
+        seen = sides.with_entries() if kind.needs_entries else sides
+        if seen is None:
             return None
         if kind not in self._built:
             self._built[kind] = kind(self._shared)
-        return self._built[kind].set_up(sides, meter, to_beat)
+        solver = self._built[kind].set_up(seen, meter, to_beat)
+        if solver is None or seen is sides:
+            return solver
+        return solver.moved_to(sides) if isinstance(solver, ConjugateGradients) else None
