@@ -96,7 +96,15 @@ class WholeLdl(Factorisation):
         cut = len(positions) - len(fixed)
         self._base = np.zeros(self._factor.matrix.nnz)
         self._base[positions[cut:]] = fixed
-        self._positions = positions[:cut].astype(np.intp)
+        self._positions, self._fixed = positions[:cut].astype(np.intp), positions[cut:]
+
+    def refill(self, blocks: Blocks) -> None:
+        """Take other values of P and A, in the same places."""
+        A = as_sparse_map(blocks.A).tocsr()
+        cut = len(self._fixed) - A.nnz
+        if blocks.P is not self._blocks.P:
+            self._base[self._fixed[:cut]] = above_diagonal(blocks.P)[1]
+        self._base[self._fixed[cut:]], self._blocks = A.data, blocks
 
     def _changing(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> Array:
         entries, adding, subtracting = self._layout.values(D)
