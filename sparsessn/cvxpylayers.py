@@ -100,20 +100,20 @@ class SparseSSN(SolverInterface):
         layer = next(layer for layer in self._layers if layer.dims is dims)
         options = ({} if "tol" in self._options else {"tol": self._tol}) | solver_args
         warm_start = truth_value("warm_start", options.pop("warm_start", self._warm_start))
-        size, derivatives, self.results = len(q), [], []
-        batch = [None] * size if P is None else _array(P), _array(q), _array(A)
+        batch = [None] * len(q) if P is None else _array(P), _array(q), _array(A)
+        results, derivatives = [], []
         for place, entries in enumerate(zip(*batch, strict=True)):
-            with _naming(place, size):
+            # Another thread's call may not come between an update and its solve.
+            with layer.solver._turn, _naming(place, len(q)):
                 layer.update(*entries)
-                self.results.append(
-                    layer.solver.solve(warm_start and layer.start(place), **options)
-                )
-                _require_solution(self.results[-1])
+                results.append(layer.solver.solve(warm_start and layer.start(place), **options))
+                self.results = results
+                _require_solution(results[-1])
                 if needs_grad:
                     derivatives.append(_derivative(layer.solver))
-        layer.last = [*self.results]
-        x = np.array([result.x for result in self.results])
-        y = np.array([result.y for result in self.results]) @ layer.order
+        layer.last = [*results]
+        x = np.array([result.x for result in results])
+        y = np.array([result.y for result in results]) @ layer.order
         return q.new_tensor(x), q.new_tensor(y), _Backward(layer, derivatives)
 
     def derivative_torch_batch(
@@ -139,9 +139,7 @@ class _Layer:
         rows, entries, in_A = ours[rows], np.arange(len(rows)), columns < n
         self.to_b = _selection(rows[~in_A], entries[~in_A], (m, len(entries)))
         A, to_A = _pattern(rows[in_A], columns[in_A], (m, n))
-        self.to_A = -to_A @ _selection(
-            np.arange(in_A.sum()), entries[in_A], (in_A.sum(), len(rows))
-        )
+        self.to_A = -to_A @ sp.eye_array(len(entries), format="csr")[in_A]
         rows, columns = _places(ctx.reduced_P)
         P, both = _pattern(np.append(rows, columns), np.append(columns, rows), (n, n))
         self.to_P = (both[:, : len(rows)] + both[:, len(rows) :]) / 2 if P.nnz else None
@@ -151,7 +149,8 @@ class _Layer:
 
     def start(self, place: int) -> Any:
         """The last solution in this place, or False for a cold start."""
-        return self.last[place] if place < len(self.last) else False
+        last = self.last
+        return last[place] if place < len(last) else False
 
     def update(self, P: Any, q: Array, A: Array) -> None:
         """Give the solver these entries. A matrix that has not changed keeps its work."""

@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -163,6 +164,24 @@ def test_layers_may_share_a_solver_and_be_pickled():
     assert second(*given)[0].tolist() == pytest.approx([1, 1.5])
     for layer in first, pickle.loads(pickle.dumps(first)):
         assert layer(scores)[0].tolist() == pytest.approx(scores.softmax(0).tolist(), abs=1e-4)
+
+
+def test_threads_may_share_a_layer():
+    layer, _ = built(exponential, SparseSSN())
+    scores = torch.tensor(normal(8, 2, 4))
+    with ThreadPoolExecutor(4) as pool:
+        found = torch.stack([p for (p,) in pool.map(layer, scores)])
+    torch.testing.assert_close(found, scores.softmax(2), atol=1e-4, rtol=0)
+
+
+def test_a_gradient_of_what_is_not_unique_warns():
+    x, total = cp.Variable(2), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum(x) >= total])
+    given = torch.tensor(1.0, dtype=torch.double, requires_grad=True)
+    (found,) = CvxpyLayer(problem, [total], [x], solver=SparseSSN())(given)
+    assert torch.autograd.grad(found.sum(), given, retain_graph=True)[0] == pytest.approx(1)
+    with pytest.warns(RuntimeWarning, match="no derivative in this direction"):
+        found[0].backward()
 
 
 def test_a_geometric_program():
