@@ -63,9 +63,9 @@ class Tuning:
 
     # The barrier method
 
-    warm_mu: float = 2.0
+    warm_mu: float = 0.3
     """A warm start has this multiple of the mean residual as μ."""
-    most_warm_mu: float = 0.1
+    most_warm_mu: float = 1.0
     """Beyond this μ a cold start is as good."""
     leeway: float = 10.0
     """Equalities are made to agree if that moves them by at most this many times the tolerance."""
