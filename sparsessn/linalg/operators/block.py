@@ -42,7 +42,9 @@ class Block:
     def product(self, v: Array, transposed: bool = False) -> Array:
         """Kv. The operator may overwrite v, and may reuse the array that it returns."""
         method = "rmatvec" if transposed and not self.symmetric else "matvec"
-        size, moderate = self.shape[transposed], largest(v) < _MODERATE
+        size, top = self.shape[transposed], largest(v)
+        if not top:
+            return np.zeros(size)
         try:
             image = np.asarray(getattr(self.operator, method)(v.astype(float, copy=False)))
         except ValueError as error:
@@ -54,7 +56,7 @@ class Block:
         if image.dtype.kind not in "biuf":
             raise self._fault(method, f"must return real numbers, not {image.dtype}")
         image = image.ravel().astype(float, copy=False)
-        if moderate and not np.isfinite(image).all():
+        if top < _MODERATE and not np.isfinite(image).all():
             index = int(np.isfinite(image).argmin())
             raise self._fault(method, f"returned {image[index]} in entry {index}")
         return image

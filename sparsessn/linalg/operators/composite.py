@@ -11,7 +11,7 @@ from sparsessn.caching import cached_property
 from sparsessn.linalg.maps import LinearMap, SparseMap, as_map
 from sparsessn.linalg.operators.block import Block
 from sparsessn.linalg.operators.mixed import MixedMap, Placing, Term
-from sparsessn.linalg.types import Array, Matrix, Sparse
+from sparsessn.linalg.types import Apply, Array, Matrix, Sparse
 
 # SciPy's classes for a matrix, cK, KM, Kᵀ and Kᴴ are private. Their `args` are documented.
 _ONE = aslinearoperator(sp.eye_array(1))
@@ -40,19 +40,20 @@ class BlockOperator(LinearOperator):
         return mixed_map("the block operator", self)
 
     def _matvec(self, x: Array) -> Array:
-        return _by_parts(self._map.dot, x)
+        return by_parts(self._map.dot, x)
 
     def _rmatvec(self, y: Array) -> Array:
-        return _by_parts(self._map.rdot, y)
+        return by_parts(self._map.rdot, y)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BlockOperator, (self.entries, self.tiles)
 
 
-def _by_parts(product: Any, v: Array) -> Array:
+def by_parts(product: Apply, v: Array) -> Array:
+    """A product with real vectors, for whatever `LinearOperator.matvec` lets through."""
     v = np.asarray(v).ravel()
     if np.iscomplexobj(v):
-        return _by_parts(product, v.real) + 1j * _by_parts(product, v.imag)
+        return by_parts(product, v.real) + 1j * by_parts(product, v.imag)
     return product(v.astype(float, copy=False))
 
 
