@@ -109,9 +109,10 @@ class Block:
 
     @cached_property
     def diagonal(self) -> Array:
-        """Or else the rows' norms, which bound it, and are far steadier than z ∘ Kz."""
+        """Of a semidefinite K. Its rows' norms bound it, and are far steadier than z ∘ Kz."""
         if not self.offers("diagonal"):
-            return np.sqrt(self.norms())
+            z = np.random.default_rng(0).standard_normal(self.shape[0])
+            return np.copysign(np.sqrt(self.norms()), z.dot(self.product(z.copy())))
         diagonal = np.array(self.operator.diagonal(), dtype=float)
         if diagonal.shape != self.shape[:1] or not np.isfinite(diagonal).all():
             raise self._fault("diagonal()", f"must return {self.shape[0]} finite numbers")
