@@ -89,12 +89,17 @@ def mixed_map(name: str, operator: Any, *, symmetric: bool = False) -> MixedMap:
 def _merged(one: Term, other: Term) -> Term | None:
     if one.block.operator is not other.block.operator or one.transposed != other.transposed:
         return None
-    for sign in 1.0, -1.0:
-        if _equal(one.right.matrix, sign * other.right.matrix):
-            return one._replace(left=Placing(one.left.matrix + sign * other.left.matrix))
-        if _equal(one.left.matrix, sign * other.left.matrix):
-            return one._replace(right=Placing(one.right.matrix + sign * other.right.matrix))
+    if ratio := _ratio(one.right.matrix, other.right.matrix):
+        return one._replace(left=Placing(one.left.matrix + ratio * other.left.matrix))
+    if ratio := _ratio(one.left.matrix, other.left.matrix):
+        return one._replace(right=Placing(one.right.matrix + ratio * other.right.matrix))
     return None
+
+
+def _ratio(one: Sparse, other: Sparse) -> float:
+    """`other` over `one` if it is a multiple, and otherwise 0."""
+    ratio = other.data[0] / one.data[0] if one.nnz and other.nnz else 0.0
+    return ratio if _equal(ratio * one, other) else 0.0
 
 
 def _equal(one: Sparse, other: Sparse) -> bool:
