@@ -109,13 +109,13 @@ def test_matrices_and_their_parts_outlive_a_worker(client):
 def test_a_killed_worker_changes_nothing_in_the_answer(client, files):
     client.wait_for_workers(2)
     M, killed = DaskMatrix(loads(files), client), []
-    problem = lasso(M, LABELS, 0.1)
+    problem = lasso(M, LABELS, 0.5)
 
     def kill(iteration):
         if iteration.number == 2:
             killed.append(kill_a_holder(M))
 
-    result, twin = ssn.solve(problem, callback=kill), lasso(X, LABELS, 0.1)
+    result, twin = ssn.solve(problem, callback=kill), lasso(X, LABELS, 0.5)
     assert (result.status, len(killed)) == ("solved", 1)
     assert kkt_error(twin, result.x, result.y) < 1e-8
     np.testing.assert_allclose(result.x, ssn.solve(twin).x, atol=1e-7)
@@ -135,7 +135,7 @@ def test_lost_data_end_the_solve_with_its_best_point(client, files, spoil, cause
                 spoil(path)
             kill_a_holder(M)
 
-    result, twin = ssn.solve(lasso(M, LABELS, 0.1), callback=kill), lasso(X, LABELS, 0.1)
+    result, twin = ssn.solve(lasso(M, LABELS, 0.5), callback=kill), lasso(X, LABELS, 0.5)
     assert result.status == "interrupted"
     assert "lost rows of a DaskMatrix" in result.reason
     assert cause in result.reason
