@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.caching import cached_property
 from sparsessn.linalg.parallel import GRAIN
+from sparsessn.linalg.patterns import refilled
 from sparsessn.linalg.strips import Strips
 from sparsessn.linalg.types import Apply, Array, Indices, Matrix, Sparse
 
@@ -19,7 +20,7 @@ _DENSE_SHARE = 0.2
 _DENSE_ENTRIES = 20_000
 # Random products behind an estimate of an operator's squared entries: good to about a third.
 _PROBES = 16
-_NO_ROWS = np.zeros(0, dtype=np.intp)
+_NO_ROWS, _NO_ENTRIES = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
 class LinearMap(ABC):
@@ -134,6 +135,8 @@ class SparseMap(ExplicitMap):
         self.dense_rows = dense_rows
         self.dense = np.zeros((0, self.shape[1])) if dense is None else dense
         self.nnz = sparse.nnz + self.dense.size
+        self._transposes: list[Sparse] = []
+        """The transposed pattern, once it is made. All maps with this pattern share the list."""
         self._strips = Strips(sparse) if self.nnz - self.dense.size >= 2 * GRAIN else None
 
     @classmethod
@@ -158,7 +161,9 @@ class SparseMap(ExplicitMap):
 
     @cached_property
     def _transpose(self) -> Sparse:
-        return self.sparse.T
+        if not self._transposes:
+            self._transposes.append(refilled(self.sparse.T, _NO_ENTRIES))
+        return refilled(self._transposes[0], self.sparse.data)
 
     def dot(self, x: Array) -> Array:
         image = self._strips.dot(x) if self._strips else self.sparse @ x
@@ -173,8 +178,14 @@ class SparseMap(ExplicitMap):
         return image
 
     def _with_entries(self, data: Array, dense: Array) -> "SparseMap":
-        sparse = sp.csr_array((data, self.sparse.indices, self.sparse.indptr), shape=self.shape)
-        return SparseMap(sparse, self.dense_rows, dense)
+        twin = SparseMap(refilled(self.sparse, data), self.dense_rows, dense)
+        twin._transposes = self._transposes
+        return twin
+
+    def like(self, matrix: Matrix) -> "SparseMap | None":
+        """The map of a matrix that shares this one's very indices, and has no zero."""
+        shared = getattr(matrix, "indices", None) is self.sparse.indices
+        return self._with_entries(matrix.data, self.dense) if shared and matrix.data.all() else None
 
     def scaled(self, rows: Array, columns: Array) -> "SparseMap":
         data = rows.repeat(np.diff(self.sparse.indptr))

@@ -23,7 +23,9 @@ class StandardCones(Transform):
         b = form.slack(np.where(finite, source.b, 0.0))[rows]
         if earlier and earlier.source.A is source.A and np.array_equal(rows, earlier.rows):
             return source._replace(A=earlier.target.A, b=b, form=earlier.target.form)
-        A = (_rotated(source) if len(form.rotations) else source.A).select(form.order[rows])
+        A, order = _rotated(source) if len(form.rotations) else source.A, form.order[rows]
+        if not np.array_equal(order, np.arange(len(finite))):
+            A = A.select(order)
         if (form.weights != 1).any():
             A = A.scaled(form.weights[rows], np.ones(A.shape[1]))
         cone = full = form.product
