@@ -110,7 +110,8 @@ class SparseSSN(SolverInterface):
                 self.results = results
                 _require_solution(results[-1])
                 if needs_grad:
-                    derivatives.append(_derivative(layer.solver))
+                    # CVXPY's own variables are often not unique. `adjoint` warns if that matters.
+                    derivatives.append(layer.solver._derivative())
         layer.last = [*results]
         x = np.array([result.x for result in results])
         y = np.array([result.y for result in results]) @ layer.order
@@ -179,13 +180,6 @@ class _Backward:
             np.pad(dq, ((0, 0), (0, 1))),
             np.array([d.data for d in dA]) @ layer.to_A + np.array(db) @ layer.to_b,
         )
-
-
-def _derivative(solver: Solver) -> Derivative:
-    """CVXPY's own variables are often not unique. `adjoint` warns if a gradient rests on them."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the solution is not differentiable")
-        return solver.derivative()
 
 
 @contextmanager

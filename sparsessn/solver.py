@@ -1,9 +1,7 @@
 """The entry points: `solve`, and `Solver` for a problem whose data change."""
 
-import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +11,15 @@ from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.model import edits
 from sparsessn.model.bounds import BoundRows
+from sparsessn.model.handles import Constraints, Handles
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
 from sparsessn.model.settings import Settings
 from sparsessn.model.status import Status
 from sparsessn.model.validation import finite_number
+from sparsessn.sensitivity.derivative import Derivative
 from sparsessn.strategy.session import Session, task
-
-if TYPE_CHECKING:
-    from sparsessn.sensitivity.derivative import Derivative
 
 WarmStart = Result | tuple[Array | None, ...] | bool | None
 
@@ -116,15 +113,6 @@ def solve(
         return Session(settings, again=False).solve(bounds, bounds.point(start), settings)
 
 
-@dataclass(frozen=True)
-class Constraints:
-    """The rows of one call of `Solver.add_constraints`, in that solver and its copies."""
-
-    rows: int
-    _cones: int = field(repr=False)
-    _key: uuid.UUID = field(repr=False, default_factory=uuid.uuid4)
-
-
 class Solver:
     """Solves a conic program again and again as its data, its rows and its variables change.
 
@@ -150,14 +138,14 @@ class Solver:
         _require_conic(problem)
         self._options, self._settings = options, _conic_settings(options)
         self._session, self._turn = Session(self._settings, again=True), Turn()
-        self._problem = problem
+        self._problem, self._forks = problem, 0
         with within_memory(task(problem)):
             self._seen = problem._copies()
             """The arrays of `problem` when they were last looked at."""
             self._bounds = BoundRows(problem._with(self._seen))
         self._held = self._bounds.problem
         """The same, checked. The caller cannot reach it, so the work that is kept stays true."""
-        self._added: list[Constraints] = []
+        self._added = Handles(len(problem.b), len(problem.cones))
         self._last: tuple[Array, Array, Array] | None = None
         self._status: Status | None = None
         """Of the last solve, unless the problem has changed since."""
@@ -206,21 +194,20 @@ class Solver:
             before = self._current()
             self._change(edits.more_rows(before, A, b, cones))
             rows = len(self._held.b) - len(before.b)
-            self._added.append(Constraints(rows, len(self._held.cones) - len(before.cones)))
             if self._last:
                 x, y, z = self._last
                 self._last = x, np.concatenate((y, np.zeros(rows))), z
-            return self._added[-1]
+            return self._added.new(rows, len(self._held.cones) - len(before.cones))
 
     def rows(self, constraints: Constraints) -> slice:
         """Where they are in `problem.b`, y and s. That moves as earlier ones are removed."""
         with self._turn:
-            return self._place(constraints)[0]
+            return self._added.place(constraints)[0]
 
     def remove_constraints(self, constraints: Constraints) -> None:
         """Take out what one call of `add_constraints` has added."""
         with self._turn, within_memory(task(self._held)):
-            rows, cones = self._place(constraints)
+            rows, cones = self._added.place(constraints)
             self._change(edits.fewer_rows(self._current(), rows, cones))
             self._added.remove(constraints)
             if self._last:
@@ -263,17 +250,20 @@ class Solver:
                 self._remember(result)
             return result
 
-    def derivative(self) -> "Derivative":
+    def derivative(self) -> Derivative:
         """The `Derivative` at the last solution. It stays valid as the solver moves on."""
-        from sparsessn.sensitivity.derivative import Derivative
+        (derivative := self._derivative())._diagnose()
+        return derivative
 
+    def _derivative(self) -> Derivative:
+        """With no warning of a solution that is not differentiable."""
         with self._turn:
             bounds = self._stated()
             if self._status is None or self._last is None:
                 raise InputError("the problem as it stands has not been solved; call solve() first")
             if self._status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CUTOFF):
                 raise InputError(f"the last solve ended as {self._status}, with no solution")
-            return Derivative._of(bounds, self._last, self._settings)
+            return Derivative._of(bounds, self._last, self._settings, self._turn, self._session)
 
     def copy(self) -> "Solver":
         """An independent solver with the same problem, options, handles and last solution."""
@@ -286,7 +276,7 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         with self._turn:
             problem = self._current()
-            kept = {"added": [*self._added], "last": self._last, "status": self._status}
+            kept = {"added": self._added.copy(), "last": self._last, "status": self._status}
             return {"problem": problem._with(problem._copies()), "options": self._options, **kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -295,7 +285,7 @@ class Solver:
 
     def _change(self, changes: edits.Changes) -> None:
         problem = self._problem._with(changes)
-        copies = problem._copies(changes.keys() & self._seen.keys())
+        copies = problem._copies(changes.keys() & self._seen.keys(), self._held)
         self._problem, self._held = problem, self._held._with(changes | copies)
         self._seen, self._status = self._seen | copies, None
 
@@ -308,8 +298,8 @@ class Solver:
         return self._held
 
     def _stated(self) -> BoundRows:
-        if self._turn.was_abandoned():
-            self._session = Session(self._settings, again=True)
+        if self._forks != self._turn.forks:
+            self._session, self._forks = Session(self._settings, again=True), self._turn.forks
         if self._current() is not self._bounds.problem:
             self._bounds = BoundRows(self._held, self._bounds)
         return self._bounds
@@ -321,18 +311,6 @@ class Solver:
             return
         if not (result.status is Status.CUTOFF and early and self._last):
             self._last = result.x.copy(), result.y.copy(), result.z.copy()
-
-    def _place(self, constraints: Constraints) -> tuple[slice, slice]:
-        """Their rows and their cones."""
-        if not isinstance(constraints, Constraints):
-            kind = type(constraints).__name__
-            raise InputError(f"constraints must be a handle from add_constraints, not {kind}")
-        if constraints not in self._added:
-            raise InputError("these constraints have been removed, or belong to another Solver")
-        onwards = self._added[self._added.index(constraints) :]
-        row = len(self._held.b) - sum(added.rows for added in onwards)
-        cone = len(self._held.cones) - sum(added._cones for added in onwards)
-        return slice(row, row + constraints.rows), slice(cone, cone + constraints._cones)
 
 
 def _require_conic(problem: Any) -> None:

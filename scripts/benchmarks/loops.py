@@ -27,12 +27,12 @@ from sparsessn import Result, Solver, read, solve
 from sparsessn.cli.study import print_tables
 from sparsessn.model.bounds import BoundRows
 from sparsessn.model.validation import one_of, whole_number
-from sparsessn.study.child import PASS_FACTOR
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.study.kinds.conic_peers import clarabel_setup
 from sparsessn.study.kinds.conic_standard import PeerForm, standard_form
 from sparsessn.study.records import DEFAULT_TOL
 from sparsessn.study.summary import Table
+from sparsessn.study.timing import PASS_FACTOR
 
 EXAMPLES = """\
 Calls from other solvers' loops:

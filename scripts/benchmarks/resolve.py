@@ -26,12 +26,12 @@ from sparsessn.generators.control import STAGE, STATES, control, shifted
 from sparsessn.generators.portfolio import portfolio
 from sparsessn.linalg.types import Array
 from sparsessn.model.validation import one_of, positive_number, whole_number
-from sparsessn.study.child import PASS_FACTOR
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.study.kinds.conic_peers import clarabel_setup
 from sparsessn.study.kinds.conic_standard import standard_form
 from sparsessn.study.records import DEFAULT_TOL
 from sparsessn.study.summary import Table
+from sparsessn.study.timing import PASS_FACTOR
 
 EXAMPLES = """\
 Re-solves and bad warm starts:

@@ -23,6 +23,8 @@ from sparsessn.transforms.scaling import Scaling
 _NEARLY, _SCALED_TOLERANCE = 1e3, 10.0
 # But one that has come this far is always looked at.
 _LEAST_NEARLY = 1e-5
+# A point within this share of the tolerance has no need of an allowance for rounding.
+_SPARE = 1e-2
 # A linear map keeps proportions to this, unless all its digits have cancelled.
 _LINEAR = 1e-4
 
@@ -85,7 +87,7 @@ class ConicJudge(Judge):
         return self._last[1]
 
     def _measure(self, x: Array, y: Array) -> Verdict:
-        point = kkt.measure(self._original, *self._chain.backward(x, y))
+        point = kkt.measure(self._original, *self._chain.backward(x, y), _SPARE * self.tol)
         if not point.strict < self._nearly:
             return point
         if self._scaled.blurred(x):
@@ -135,7 +137,7 @@ class ConicJudge(Judge):
         return certificates.Evidence(self._chain, self.tol)
 
     def worst_row(self, verdict: Verdict) -> float:
-        return kkt.worst_row(self._original, verdict)
+        return kkt.worst_row(self._original, verdict, self.tol)
 
     def certify(self, x: Array, y: Array) -> tuple[Status, Array] | None:
         original, scaled, back, tol = (

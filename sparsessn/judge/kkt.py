@@ -19,12 +19,15 @@ _FEASIBLE = 1e-6
 # However large Ax is, a violation may be only this share of b, or else √tol.
 _SENSIBLE = 1e-4
 
+Three = tuple[float, float, float]
+"""Of the constraints, the gradient and the gap."""
 
-def measure(original: Original, x: Array, y: Array) -> Verdict:
+
+def measure(original: Original, x: Array, y: Array, enough: float = 0.0) -> Verdict:
     """The residuals of `Residuals`, from x and y alone.
 
-    Near a solution, the strict error leaves out what rounding does to Ax, Aᵀy and bᵀy. With no
-    objective, a feasible x gets the multipliers 0, which are optimal.
+    Near a solution, the strict error leaves out what rounding does to Ax, Aᵀy and bᵀy, unless
+    it is small `enough` with that. With no objective, a feasible x gets y = 0, which is optimal.
     """
     cone, form = original.form.product, original.form
     Ax, Px = original.image(x), original.curvature(x)
@@ -33,9 +36,9 @@ def measure(original: Original, x: Array, y: Array) -> Verdict:
     if original.no_objective and violation <= EXACT * (1 + length):
         y = np.zeros(len(y))
     Aty = original.A.rdot(y)
-    quadratic = float(x.dot(Px)) / 2
+    gradient, quadratic = Px + original.q + Aty, float(x.dot(Px)) / 2
     value, bound = quadratic + float(original.q.dot(x)), -quadratic - float(original.b.dot(y))
-    errors = violation, largest(Px + original.q + Aty), abs(value - bound)
+    errors = violation, largest(gradient), abs(value - bound)
     sizes = (
         length,
         max(largest(Px), original.q_size, largest(Aty)),
@@ -46,17 +49,17 @@ def measure(original: Original, x: Array, y: Array) -> Verdict:
     primal, dual, gap = (error / (1 + size) for error, size in zip(errors, sizes, strict=True))
     residuals = Residuals(primal, max(dual, outside), gap)
     units = _units(original, x, y)
-    if 0 < errors[0] <= _NOISE * original.A_size * len(x) * largest(x):
-        errors = _violation_beyond_rounding(original, x, s), *errors[1:]
-    if errors[0] <= _FEASIBLE * (1 + sizes[0]):
-        terms = np.sqrt(original.A.squares.rdot(y * y))
-        left = np.maximum(
-            np.abs(Px + original.q + Aty) - _NOISE * original.column_noise * terms, 0.0
-        )
-        left *= (units[1] + sizes[1]) / (np.clip(terms, units[1], 1.0) + sizes[1])
-        apart = errors[2] - _NOISE * float(np.abs(original.b).dot(np.abs(y)))
-        errors = errors[0], largest(left), max(apart, 0.0)
-    strict = max(e / (unit + size) for e, unit, size in zip(errors, units, sizes, strict=True))
+    strict = _relative(errors, units, sizes)
+    if not strict <= enough:
+        if 0 < errors[0] <= _NOISE * original.A_size * len(x) * largest(x):
+            errors = _violation_beyond_rounding(original, x, s), *errors[1:]
+        if errors[0] <= _FEASIBLE * (1 + sizes[0]):
+            terms = np.sqrt(original.A.squares.rdot(y * y))
+            left = np.maximum(np.abs(gradient) - _NOISE * original.column_noise * terms, 0.0)
+            left *= (units[1] + sizes[1]) / (np.clip(terms, units[1], 1.0) + sizes[1])
+            apart = errors[2] - _NOISE * float(np.abs(original.b).dot(np.abs(y)))
+            errors = errors[0], largest(left), max(apart, 0.0)
+        strict = _relative(errors, units, sizes)
     s[original.unlimited] = np.inf
     objective = original.sign * value + original.problem.constant
     return Verdict(
@@ -69,6 +72,10 @@ def measure(original: Original, x: Array, y: Array) -> Verdict:
     )
 
 
+def _relative(errors: Three, units: Three, sizes: Three) -> float:
+    return max(e / (unit + size) for e, unit, size in zip(errors, units, sizes, strict=True))
+
+
 def _violation_beyond_rounding(original: Original, x: Array, s: Array) -> float:
     cone, slack = original.form.product, original.form.slack(s)
     linear = slice(cone.equalities + cone.inequalities)
@@ -77,7 +84,7 @@ def _violation_beyond_rounding(original: Original, x: Array, s: Array) -> float:
     return cone.violation(slack)
 
 
-def _units(original: Original, x: Array, y: Array) -> tuple[float, float, float]:
+def _units(original: Original, x: Array, y: Array) -> Three:
     """What counts as 1 for constraints, gradients and values. A fixed 1 passes x = 0 as the
     solution of any problem with small enough data.
     """
@@ -92,25 +99,28 @@ def _units(original: Original, x: Array, y: Array) -> tuple[float, float, float]
     return primal, dual, dual * length
 
 
-def worst_row(original: Original, point: Verdict) -> float:
+def worst_row(original: Original, point: Verdict, enough: float = 0.0) -> float:
     """The worst error of one row or column, relative to its own terms alone.
 
-    One huge row can hide all the others from the norms of `measure`.
+    One huge row can hide all the others from the norms of `measure`. If the absolute errors are
+    small `enough`, it is the worst of those.
     """
     x, y, form = point.x, point.y, original.form
     s = np.where(np.isinf(point.s), 1.0, point.s)
     slack, multiplier = form.slack(s), form.multiplier(y)
     mismatch = multiplier - form.product.project(multiplier - slack)
-    rows = (np.sqrt(original.A.squares.dot(x * x)) + np.abs(original.b) + np.abs(y))[form.order]
     Px = original.curvature(x)
-    columns = np.sqrt(original.A.squares.rdot(y * y)) + np.abs(original.q) + np.abs(Px)
     gradient = Px + original.q + original.A.rdot(y)
+    if (absolute := max(largest(mismatch), largest(gradient))) <= enough:
+        return absolute
+    rows = (np.sqrt(original.A.squares.dot(x * x)) + np.abs(original.b) + np.abs(y))[form.order]
+    columns = np.sqrt(original.A.squares.rdot(y * y)) + np.abs(original.q) + np.abs(Px)
     return max(largest(mismatch / (1 + form.product.mean(rows))), largest(gradient / (1 + columns)))
 
 
 def is_sensible(original: Original, point: Verdict, tol: float) -> bool:
     """Whether the violation is small beside b, and not only beside a huge Ax."""
-    violation = original.form.product.violation(
-        original.form.slack(original.b - original.image(point.x))
-    )
+    s = point.s.copy()
+    s[original.unlimited] = 0.0
+    violation = original.form.product.violation(original.form.slack(s))
     return violation <= max(math.sqrt(tol), _SENSIBLE) * original.b_size or not original.b_size

@@ -32,7 +32,8 @@ class Turn:
     """A reentrant lock that is held too long for a fork to wait. The child gets it free."""
 
     def __init__(self) -> None:
-        self._lock, self._abandoned = threading.RLock(), False
+        self._lock, self.forks = threading.RLock(), 0
+        """The forks that have left the work of another thread half done."""
         _turns.add(self)
 
     def __enter__(self) -> None:
@@ -41,16 +42,11 @@ class Turn:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def was_abandoned(self) -> bool:
-        """Whether a fork has left the work of another thread half done. It says so once."""
-        abandoned, self._abandoned = self._abandoned, False
-        return abandoned
-
     def _free(self) -> None:
         if self._lock.acquire(blocking=False):
             self._lock.release()
         else:
-            self._lock, self._abandoned = threading.RLock(), True
+            self._lock, self.forks = threading.RLock(), self.forks + 1
 
 
 _turns: WeakSet[Turn] = WeakSet()

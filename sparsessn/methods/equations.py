@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.spectral import BlockSpectral
-from sparsessn.linalg.types import Array
+from sparsessn.linalg.types import Apply, Array
 from sparsessn.linalg.vectors import norm
 from sparsessn.model.scaled import Blocks, Program
 from sparsessn.run.iterate import Iterate
@@ -68,7 +68,7 @@ class ProjectionResidual:
         self._point = point = program.at(z[:n])
         self.y, self._V = self._project(z[n:])
         optimality = point.gradient + point.A.rdot(self.y)
-        self.value = np.concatenate((optimality, point.constraint - self.y + z[n:]))
+        self.value = np.concatenate((optimality, point.constraint + (z[n:] - self.y)))
 
     @classmethod
     def at(cls, program: Program, solver: LinearSolver, x: Array, y: Array) -> "ProjectionResidual":
@@ -112,13 +112,24 @@ class ProjectionResidual:
 
     def solve(self, H: Array) -> Array:
         """An approximate solution of J·d = −H, for any H."""
-        n, size = self.split, norm(H)
-        relative = size / (1 + norm(self.z))
-        eps = max(self._caution * min(_SHARE * relative, _MOST), _LEAST)
-        D = self._V.map(lambda v: (1 - v + eps) / (v + eps))
-        inverse = self._solver.set_up(SaddleSystem(self._blocks, D, eps))
-        target = max(min(max(relative, _TIGHTEST), _LOOSEST) * size, 1e-15 * (1 + norm(self.z)))
-        d = inverse.solve(np.concatenate((-H[:n], H[n:])), Accuracy(n, target, target))[0]
+        inverse, size, length = self._solver.set_up(self.system(H)), norm(H), 1 + norm(self.z)
+        target = max(min(max(size / length, _TIGHTEST), _LOOSEST) * size, 1e-15 * length)
+        return self.by(lambda rhs: inverse.solve(rhs, Accuracy(self.split, target, target))[0], H)
+
+    @cached_property
+    def activity(self) -> Array:
+        """The diagonal of V: 1 on an active row, and 0 on an idle one."""
+        return self._V.diagonal()
+
+    def system(self, H: Array) -> SaddleSystem:
+        """The symmetric system, regularised to suit H."""
+        eps = max(self._caution * min(_SHARE * norm(H) / (1 + norm(self.z)), _MOST), _LEAST)
+        return SaddleSystem(self._blocks, self._V.map(lambda v: (1 - v + eps) / (v + eps)), eps)
+
+    def by(self, inverse: Apply, H: Array) -> Array:
+        """d, by an inverse of the symmetric system."""
+        n = self.split
+        d = inverse(np.concatenate((-H[:n], H[n:])))
         d[n:] += self._blocks.A.dot(d[:n]) - H[n:]
         return d
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsessn.cones import Nonnegative
+from sparsessn.linalg.patterns import refilled
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.stacking import as_csr, below
@@ -36,7 +37,7 @@ class BoundRows:
         A, cones = None, None
         if earlier and earlier.rows is not earlier.problem:
             alike = len(earlier.rows.b) - earlier.m == count
-            A = earlier.rows.A if alike and earlier.problem.A is problem.A else None
+            A = _restacked(problem.A, earlier) if alike else None
             cones = earlier.rows.cones if alike and earlier.problem.cones is problem.cones else None
         self.rows = problem._with(
             {
@@ -94,6 +95,16 @@ class BoundRows:
             gradient = problem.q if problem.P is None else problem.q + problem.P @ x
             z = (gradient if problem.maximize else -gradient) - problem.A.T @ y
         return x, self.joined(y, z)
+
+
+def _restacked(A: Matrix, earlier: BoundRows) -> Matrix:
+    """A above the earlier bounds, if it is the earlier A or shares its very indices. Else None."""
+    before, stacked = earlier.problem.A, earlier.rows.A
+    if A is before:
+        return stacked
+    if sp.issparse(A) and sp.issparse(before) and A.indices is before.indices:
+        return refilled(stacked, np.concatenate((A.data, stacked.data[len(A.data) :])))
+    return None
 
 
 def _limited(bounds: Array | None, before: Indices) -> Indices:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.patterns import refilled
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.model import stacking
 from sparsessn.model.program import (
@@ -37,7 +38,7 @@ def with_values(name: str, matrix: Matrix, values: Any) -> Matrix:
             f"{name}_values has {len(data)} entries, but needs {matrix.nnz}: one for each of "
             f"solver.problem.{name}.data"
         )
-    filled = sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    filled = refilled(matrix, data)
     if name == "P" and not np.array_equal(mirror := filled.tocsc().data, data):
         symmetric_matrix("P_values", filled, matrix.shape[0], triangle=False)
         filled.data = (data + mirror) / 2

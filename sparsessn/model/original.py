@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsessn.caching import cached_property
 from sparsessn.cones.standard import StandardForm
-from sparsessn.linalg.maps import ExplicitMap, LinearMap
+from sparsessn.linalg.maps import ExplicitMap, LinearMap, SparseMap
 from sparsessn.linalg.operators.composite import data_map
 from sparsessn.linalg.types import Array, Matrix
 from sparsessn.linalg.vectors import largest
@@ -34,7 +34,8 @@ class Original:
         if like and like.problem.A is problem.A and same_cones:
             self.A, self.automorphisms = like.A, like.automorphisms
         else:
-            self.A = data_map("A", _without_zeros(problem.A), small=self.small)
+            alike = like.A.like(problem.A) if like and isinstance(like.A, SparseMap) else None
+            self.A = alike or data_map("A", _without_zeros(problem.A), small=self.small)
         if like and like.problem.P is problem.P:
             self.P = like.P
         else:

@@ -12,6 +12,7 @@ from sparsessn.cones import Cone, Nonnegative
 from sparsessn.errors import InputError
 from sparsessn.linalg.memory import within_memory
 from sparsessn.linalg.operators.checks import check_operator
+from sparsessn.linalg.patterns import identical, refilled, same_pattern
 from sparsessn.linalg.types import Array, Indices, Matrix
 from sparsessn.model.validation import (
     finite_number,
@@ -135,10 +136,14 @@ class ConicProgram:
         vars(updated).update(vars(self), **checked)
         return updated
 
-    def _copies(self, names: Iterable[str] = _ARRAYS) -> dict[str, Any]:
-        """The named data, out of reach of edits in place. An operator cannot be copied."""
-        data = {name: getattr(self, name) for name in names}
-        return {name: v.copy() if _has_entries(v) else v for name, v in data.items()}
+    def _copies(
+        self, names: Iterable[str] = _ARRAYS, beside: "ConicProgram | None" = None
+    ) -> dict[str, Any]:
+        """The named data, out of reach of edits in place. An operator cannot be copied.
+
+        A matrix with the pattern of the one `beside` it shares that one's indices.
+        """
+        return {name: _copy(getattr(self, name), getattr(beside, name, None)) for name in names}
 
     def _edited_since(self, copies: dict[str, Any]) -> list[str]:
         """The names of the data that no longer equal their copies."""
@@ -149,17 +154,20 @@ class ConicProgram:
         return f"ConicProgram({len(self.q)} variables, {len(self.b)} rows, {kind} objective)"
 
 
-def _has_entries(data: Any) -> bool:
-    return isinstance(data, np.ndarray) or sp.issparse(data)
+def _copy(data: Any, beside: Any) -> Any:
+    if not isinstance(data, sp.csr_array):
+        return data.copy() if isinstance(data, np.ndarray) else data
+    if isinstance(beside, sp.csr_array) and same_pattern(data, beside):
+        return refilled(beside, data.data.copy())
+    twin = refilled(data, data.data.copy())
+    twin.indices, twin.indptr = data.indices.copy(), data.indptr.copy()
+    return twin
 
 
 def _same(one: Any, other: Any) -> bool:
-    if sp.issparse(one):
-        parts = "data", "indices", "indptr"
-        return one.shape == other.shape and all(
-            _same(getattr(one, part), getattr(other, part)) for part in parts
-        )
-    return one is other or (one.shape == other.shape and bool((one == other).all()))
+    if isinstance(one, sp.csr_array):
+        return same_pattern(one, other) and identical(one.data, other.data)
+    return one is other or identical(one, other)
 
 
 def cone_tuple(name: str, cones: Any) -> tuple[Cone, ...]:

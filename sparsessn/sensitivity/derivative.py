@@ -36,6 +36,8 @@ from sparsessn.model.result import Result
 from sparsessn.model.settings import Settings
 from sparsessn.model.validation import real_matrix, real_vector, symmetric_matrix
 from sparsessn.sensitivity.jacobian import Sensitivity
+from sparsessn.strategy.session import Session
+from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.transforms.base import Options
 from sparsessn.transforms.chain import Chain
 from sparsessn.transforms.scaling import Scaling
@@ -95,18 +97,24 @@ class Derivative:
             raise InputError(f"result is {result.status}, so there is no solution to differentiate")
         with within_memory(_TASK):
             bounds = BoundRows(problem._with(problem._copies()))
-        self._set_up(bounds, result, settings)
+        self._set_up(bounds, result, settings, Turn(), None)
+        self._diagnose()
 
     @classmethod
-    def _of(cls, bounds: BoundRows, point: tuple[Array, ...], settings: Settings) -> "Derivative":
-        """For a `Solver`, whose data never change in place."""
+    def _of(
+        cls, bounds: BoundRows, point: Any, settings: Settings, turn: Turn, session: Session
+    ) -> "Derivative":
+        """For a `Solver`, whose data never change in place, and whose work it shares by turns."""
         derivative = object.__new__(cls)
         linear_solver = "iterative" if settings.iterative else settings.linear_solver
-        derivative._set_up(bounds, point, Settings(linear_solver=linear_solver))
+        settings = Settings(linear_solver=linear_solver, threads=settings.threads)
+        derivative._set_up(bounds, point, settings, turn, session)
         return derivative
 
-    def _set_up(self, bounds: BoundRows, solution: Any, settings: Settings) -> None:
-        problem, point = bounds.problem, bounds.point(solution, "result")
+    def _set_up(
+        self, bounds: BoundRows, given: Any, settings: Settings, turn: Turn, session: Session | None
+    ) -> None:
+        problem, point = bounds.problem, bounds.point(given, "result")
         if not len(problem.q):
             raise InputError("problem has no variables")
         if settings.linear_solver == "direct" and any(
@@ -114,25 +122,35 @@ class Derivative:
         ):
             raise InputError("linear_solver='direct' needs the entries of A and P, not an operator")
         assert point
-        self._bounds, self._settings, self._turn = bounds, settings, Turn()
+        self._bounds, self._settings, self._turn = bounds, settings, turn
         with self._working():
-            self._original = Original(_with_one_side(bounds, point[1]))
-            self._limited = np.isfinite(self._original.problem.b)
-            if not (error := measure(self._original, *point).residuals.error) <= _ROUGHEST:
+            original = Original(
+                _with_one_side(bounds, point[1]), session.original if session else None
+            )
+            self._original, self._limited = original, np.isfinite(original.problem.b)
+            if not (error := measure(original, *point).residuals.error) <= _ROUGHEST:
                 raise InputError(
                     f"result has a KKT error of {error:.1e} on this problem, but derivatives need "
                     f"{_ROUGHEST:g} or less"
                 )
-            self._chain = chain = Chain(self._original, Options(presolve=False))
-            self._start = chain.forward(*point)
-            self._sensitivity = found = Sensitivity(chain.scaled, self._settings, *self._start)
+            if session and session.kept.suits(original, settings):
+                chain, direct = session.kept.chain(original, on_trial=False), session.kept.direct
+                direct.reset()
+                session.kept.ready_for(chain.scaled.blocks)
+            else:
+                chain, direct = Chain(original, Options(presolve=False)), Direct()
+            self._chain, self._start, self._forks = chain, chain.forward(*point), turn.forks
+            self._sensitivity = found = Sensitivity(chain.scaled, settings, *self._start, direct)
             self._x, y = chain.backward(found.x, found.y)
             self._y = y[: bounds.m]
+
+    def _diagnose(self) -> None:
+        with self._working():
+            found = self._sensitivity
             causes = [_KINK] * found.on_kink() + [_NOT_UNIQUE] * found.singular
         if causes:
             message = f"the solution is not differentiable: {'; '.join(causes)}"
-            level = 3 if isinstance(solution, Result) else 4
-            warnings.warn(message, RuntimeWarning, stacklevel=level)
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def forward(
         self,
@@ -209,8 +227,9 @@ class Derivative:
 
     def _response(self, u: Array, v: Array, stacklevel: int) -> tuple[Array, Array]:
         with self._working():
-            if self._turn.was_abandoned():
-                self._sensitivity = Sensitivity(self._chain.scaled, self._settings, *self._start)
+            if self._forks != self._turn.forks:
+                scaled, self._forks = self._chain.scaled, self._turn.forks
+                self._sensitivity = Sensitivity(scaled, self._settings, *self._start, Direct())
             dx, dy, exact = self._sensitivity.response(self._scaled_data(u, v))
         if not exact:
             message = "the solution has no derivative in this direction; this is a regularised one"
@@ -226,7 +245,7 @@ class Derivative:
     @contextmanager
     def _working(self) -> Iterator[None]:
         cholmod()  # Loads its BLAS, so that the next line pins it too.
-        threads = threads_for(sum(self._bounds.rows.A.shape), task=_TASK)
+        threads = threads_for(sum(self._bounds.rows.A.shape), self._settings.threads, _TASK)
         with self._turn, threads, Deadline().binding(), np.errstate(all="ignore"):
             yield
 

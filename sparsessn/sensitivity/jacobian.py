@@ -18,6 +18,7 @@ from sparsessn.model.settings import Settings
 from sparsessn.run.meter import Meter
 from sparsessn.strategy.costs import Costs
 from sparsessn.systems.accuracy import Accuracy
+from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.krylov.solver import Krylov
 from sparsessn.systems.linear_solver import LinearSolver
@@ -46,12 +47,19 @@ _NEAR, _UNCERTAIN, _JUMP = 1e-9, 10.0, 1e-2
 class Sensitivity:
     """J at the scaled solution (x, y), which it polishes to the attributes `x` and `y`."""
 
-    def __init__(self, program: ScaledProgram, settings: Settings, x: Array, y: Array) -> None:
+    def __init__(
+        self, program: ScaledProgram, settings: Settings, x: Array, y: Array, direct: Direct
+    ) -> None:
+        """Others may use `direct` between calls."""
+        self._direct = direct
         self._program, self._n, meter = program, len(x), Meter()
-        factored, krylov = Factored(meter), Krylov(meter)
+        factored, krylov = Factored(meter, direct), Krylov(meter)
         self._residual = ProjectionResidual.at(program, factored, x, y)
         costs = Costs(settings, program.blocks, factored, krylov)
-        cheap = costs.factor_is_cheap(_PRODUCTS) and not costs.expensive_jacobian(_EXPENSIVE_SHARE)
+        analysed = direct.known_cost(program.blocks) and not settings.iterative
+        cheap = (analysed or costs.factor_is_cheap(_PRODUCTS)) and not costs.expensive_jacobian(
+            _EXPENSIVE_SHARE
+        )
         self.singular = cheap or not self._set_up(krylov, *_ITERATIVE)
         if cheap or (self.singular and costs.can_factor()):
             self.singular = not self._set_up(factored, *_FACTORED)
@@ -59,6 +67,10 @@ class Sensitivity:
 
     def response(self, dH: Array) -> tuple[Array, Array, bool]:
         """The dx and dy that offset a change in H, and whether there are any that do."""
+        if self._serial != self._direct.serial and isinstance(self._solver, Factored):
+            self._direct.reset()
+            self._direct.adopts(self._program.blocks)
+            self._move_to(self._residual)
         dz, exact = self._solve(dH)
         return dz[: self._n], self._V.apply(dz[self._n :]), exact
 
@@ -92,6 +104,7 @@ class Sensitivity:
         self.y, self._V = self._program.cone.linearise(residual.z[self._n :])
         D = self._V.map(lambda v: (1 - v + eps) / (v + eps))
         self._inverse = self._solver.set_up(SaddleSystem(self._program.blocks, D, eps))
+        self._serial: int = self._direct.serial
 
     def _solve(self, H: Array) -> tuple[Array, bool]:
         """The solution of J·dz = −H, or if there is none, that of the regularised system."""

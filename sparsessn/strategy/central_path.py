@@ -19,7 +19,11 @@ class CentralPath:
     """If `polishing`, a polish may finish it."""
 
     def __init__(self, context: Context, *, polishing: bool) -> None:
-        self._context, self._run, self._polishing = context, context.run, polishing
+        self._context, self._run, self._polishing = (
+            context,
+            context.run,
+            polishing and not context.many_curved_cones,
+        )
         named = context.run.settings.method == "barrier"
         self._until = Until() if named else Until(for_rows=TUNING.barrier_for_rows)
         self._ended = self.diverged = False
@@ -38,6 +42,14 @@ class CentralPath:
             run.log.note("barrier: it diverges, so two linear problems look for a certificate")
             for question in seek_infeasibility, seek_ray:
                 yield Attempt("barrier", question(program, solver), Until(for_rows=0))
+
+    def warm_attempts(self) -> Plan:
+        """From a warm start alone, if that is near."""
+        context = self._context
+        if context.program.cone.interior is not None and (state := context.warm_state()):
+            yield from self._polished(
+                barrier(context.program, context.factored, state), self._until
+            )
 
     def _to_the_end(self, method: Iterates) -> Plan:
         """Constraints that can be met only to the tolerance make the multipliers run away in the
@@ -68,7 +80,7 @@ class CentralPath:
 
         def pause(errors: list[float]) -> bool:
             nonlocal due
-            close = self._polishing and errors[-1] < TUNING.handover
+            close = self._polishing and errors[-1] < TUNING.handover and not run.converged_by_row()
             due = close and context.undecided() <= TUNING.few_undecided
             return bool(until.when and until.when(errors)) or due
 

@@ -33,6 +33,8 @@ class Context:
     """Whether another statement will follow: in better units, or with the far bounds."""
     relaxed: bool = False
     """Whether far bounds are left out."""
+    opened: bool = False
+    """Whether Newton steps from this start have failed already."""
 
     @cached_property
     def costs(self) -> Costs:

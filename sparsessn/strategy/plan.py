@@ -50,7 +50,7 @@ def auto(context: Context) -> Plan:
             return
     # The start is warm, or there are few kinks: Newton steps, for as long as they contract.
     elif any_method and (context.warm or few_cones):
-        if not costs.expensive_jacobian(0.1):
+        if not (context.opened or costs.expensive_jacobian(0.1)):
             yield _opening(context)
         if run.converged_by_row():
             return
@@ -104,6 +104,8 @@ def _worth_polishing(context: Context) -> bool:
     if run.history and run.history[-1].method == "newton":
         return False
     if context.many_curved_cones or context.undecided() > TUNING.many_undecided:
+        return False
+    if context.costs.factored_step() > TUNING.dear_polish:
         return False
     size = largest(context.residual(context.factored).value)
     return EXACT < size <= TUNING.distinct * run.best.strict

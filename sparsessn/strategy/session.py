@@ -25,6 +25,7 @@ from sparsessn.run.judged import JudgedRun
 from sparsessn.run.result import result_of, with_bounds
 from sparsessn.run.run import Ending
 from sparsessn.strategy.conflict import conflict
+from sparsessn.strategy.kept import Kept
 from sparsessn.strategy.statements import Start, Statement, Statements
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.krylov.standings import Standings
@@ -47,16 +48,16 @@ class Session:
         self._direct, self._standings = Direct(), Standings(settings.preconditioner)
         # A caller's preconditioner is for the caller's variables, so none may be removed.
         self._options = Options(on_trial=True, presolve=not callable(settings.preconditioner))
-        self._original: Original | None = None
+        self.original: Original | None = None
         self._statement: Statement | None = None
-        self.violation = 0.0
+        self.kept, self.violation = Kept(self._direct), 0.0
         """If the last solve stalled, its worst violation of a constraint in its own units."""
 
     def solve(self, bounds: BoundRows, start: Start, settings: Settings) -> Result:
         """The start is for `bounds.rows`, and the result for `bounds.problem`."""
         began, problem = time.perf_counter(), bounds.rows
         size = sum(problem.A.shape)
-        if self._original is None:
+        if self.original is None:
             require_memory(SOLVE_VECTORS * size, task(bounds.problem))
         if size >= GRAIN:
             reuse_freed_arrays()
@@ -66,9 +67,9 @@ class Session:
         run = JudgedRun(settings, began)
         threads = threads_for(size, settings.threads, task(bounds.problem))
         with threads, np.errstate(all="ignore"), run.log.heartbeat():
-            if self._original is None or self._original.problem is not problem:
-                self._original = Original(problem, self._original)
-            original, run.split = self._original, bounds.split
+            if self.original is None or self.original.problem is not problem:
+                self.original = Original(problem, self.original)
+            original, run.split = self.original, bounds.split
             if settings.cutoff is not None:
                 run.cutoff = Cutoff(original, settings.cutoff, settings.tol)
             run.log.problem(original)
@@ -81,15 +82,29 @@ class Session:
             return with_bounds(result, bounds)
 
     def _solve(self, run: JudgedRun, original: Original, start: Start) -> Result:
+        earlier, self.violation = None, 0.0
+        presolved = self._statement.chain.scaled.blocks if self._statement else None
+        presolved = presolved if presolved and presolved.explicit else None
         try:
             with run.meter.binding():
+                if start and (context := self.kept.begin(run, original, start)):
+                    limit = run.follow(self.kept.attempts(context, presolved))
+                    earlier = run.judge.in_full(run.best)
+                    # On a curved cone only the balanced statement can vouch for a certificate.
+                    proved = earlier.status is Status.INFEASIBLE and not context.program.cone.others
+                    if not (proved or earlier.status is Status.SOLVED):
+                        earlier = earlier.withdrawn()
+                    if limit or proved or (earlier.status and run.converged_by_row()):
+                        return result_of(run, earlier, limit, original)
+                    earlier, start = earlier.withdrawn(), None if self.kept.followed else start
                 statement = self._current(original)
         except OutOfTimeError as error:
             return _unchecked(run, original, start, f"{error} in the test of convexity")
         if not self._again:
+            self.kept = Kept(self._direct)
             statement.chain.release()
         self._direct.reset()
-        statements = Statements(run, self._direct, self._standings)
+        statements = Statements(run, self._direct, self._standings, earlier)
         limit = run.follow(statements.attempts(statement, start))
         verdict, self.violation = statements.verdict(), statements.violation
         return result_of(run, verdict, limit, original)

@@ -58,9 +58,13 @@ class Statement(NamedTuple):
 class Statements:
     """All attempts on one problem. They share one run, and what the linear solvers have learnt."""
 
-    def __init__(self, run: JudgedRun, direct: Direct, standings: Standings) -> None:
+    def __init__(
+        self, run: JudgedRun, direct: Direct, standings: Standings, earlier: Verdict | None = None
+    ) -> None:
+        """`earlier` is the verdict on Newton steps that have been taken from the start already."""
         self._run, self._direct, self._standings = run, direct, standings
-        self._verdicts: list[Verdict] = []
+        self._verdicts: list[Verdict] = [earlier] if earlier else []
+        self._opened = earlier is not None
         self._feasibility: list[Verdict] = []
         self._open: list[Verdict] | None = None
         """Where the verdict on the current statement goes, until it is there."""
@@ -141,7 +145,9 @@ class Statements:
         factored = Factored(run.meter, self._direct)
         krylov = Krylov(run.meter, self._standings, callers_preconditioner(run.settings, chain))
         warm, relaxed = start is not None, chain[FarBounds] in chain.acting
-        return Context(run, chain.scaled, factored, krylov, warm, restatable, relaxed)
+        return Context(
+            run, chain.scaled, factored, krylov, warm, restatable, relaxed, self._opened and warm
+        )
 
     def _close(self) -> None:
         if self._open is not None:

@@ -22,7 +22,7 @@ from sparsessn.study.instances import find_function, load_instance
 from sparsessn.study.memory import peak_megabytes
 from sparsessn.study.records import Failure, Job, Unsupported
 from sparsessn.study.solvers import OWN_SOLVERS, WITHOUT_CHOLMOD, is_supplied, peer_module, versions
-from sparsessn.study.timing import PASS_FACTOR, is_sequence, one_pass  # noqa: F401
+from sparsessn.study.timing import is_sequence, one_pass
 
 # A solver looks at its clock only between iterations, so it is killed a little after its limit.
 GRACE_FACTOR, GRACE_SECONDS = 1.1, 2.0

@@ -42,6 +42,8 @@ class Options(NamedTuple):
     """Without it, the map between the caller's points and the scaled ones is linear."""
     units: Units | None = None
     """Those of `Balancing`, if they are not to come from the data."""
+    kept: bool = False
+    """Whether the last scaling stands, for as long as it fits. It needs `presolve` off."""
 
 
 class Transform:

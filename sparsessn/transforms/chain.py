@@ -14,6 +14,7 @@ from sparsessn.transforms.balancing import Balancing, data_of
 from sparsessn.transforms.base import Options, Stage, Transform
 from sparsessn.transforms.far_bounds import FarBounds
 from sparsessn.transforms.far_costs import FarCosts
+from sparsessn.transforms.kept_scaling import KeptScaling
 from sparsessn.transforms.lifting import Lifted
 from sparsessn.transforms.presolve import Presolve
 from sparsessn.transforms.scaling import Scaling
@@ -55,7 +56,8 @@ class Transforms:
         stage = Stage.of(original)
         self._transforms: dict[type, Transform] = {}
         for kind in kinds:
-            transform = kind(stage, self.options, earlier[kind] if earlier else None)
+            made = KeptScaling if kind is Scaling and options.kept else kind
+            transform = made(stage, options, earlier[kind] if earlier else None)
             self._transforms[kind], stage = transform, transform.target
         self.acting = [t for t in self._transforms.values() if t.target is not t.source]
         self.judged = stage.original

@@ -140,8 +140,9 @@ def analyses(monkeypatch):
 def test_the_symbolic_analysis_is_kept_while_the_pattern_is(problem, analyses):
     solver, random = ssn.Solver(problem), np.random.default_rng(0)
     solver.solve()
-    first = len(analyses)
-    assert first
+    solver.update(q=0.99 * problem.q)
+    solver.solve()  # A re-solve has no presolve, and so may have another pattern than the first.
+    assert 1 <= (first := len(analyses)) <= 2
     for data in (
         {"q": 1.01 * problem.q},
         {"b": 1.01 * problem.b},

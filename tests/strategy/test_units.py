@@ -98,6 +98,7 @@ def test_one_feasible_point():
 def test_a_broken_cap_is_named_and_is_no_answer_for_cvxpy(monkeypatch):
     """With no balancing and no steps, the start passes the KKT error at 3.2 times the cap."""
     monkeypatch.setattr("sparsessn.strategy.statements.plan", lambda _: ())
+    monkeypatch.setattr("sparsessn.strategy.kept.Kept.suits", lambda *_: False)
     A = np.vstack(([1, 1], -np.eye(2), np.zeros((2, 2)), -np.diag([0.01, 0.02])))
     cones = [ssn.Zero(1), ssn.Nonnegative(2), ssn.RotatedSecondOrder(4)]
     names = ["budget", "long", "long", *4 * ["variance"]]

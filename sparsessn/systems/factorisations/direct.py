@@ -11,7 +11,8 @@ from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import BreakdownError
 from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.factors.base import Cost, TooLargeError
-from sparsessn.linalg.maps import DenseMap
+from sparsessn.linalg.maps import DenseMap, LinearMap, SparseMap
+from sparsessn.linalg.patterns import same_pattern
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.run.meter import Meter
@@ -19,7 +20,7 @@ from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.factorisations.ladder import Ladder
 from sparsessn.systems.factorisations.regularisation import Regularisation
 from sparsessn.systems.factorisations.survey import FactorSurvey
-from sparsessn.systems.factorisations.whole import Factorisation, WholeDense
+from sparsessn.systems.factorisations.whole import Factorisation, WholeDense, WholeLdl
 
 # Operations that go with a solve: on vectors, for each row, and in the interpreter.
 _PER_ROW, _PER_SOLVE = 20, 1e5
@@ -29,6 +30,11 @@ class Direct:
     """Keeps its symbolic analyses for as long as the pattern stays the same."""
 
     def __init__(self, *, indefinite: bool = False) -> None:
+        self.serial = 0
+        """It changes whenever the factor does, so that a user can tell that its own is gone."""
+        self._current: Factorisation
+        self._cost: Cost
+        self._others: Iterator[Factorisation]
         self._analyses: dict[object, Analyses] = defaultdict(lambda: Analyses(growing=indefinite))
         self._survey: FactorSurvey | None = None
         self._blocks: Blocks | None = None
@@ -56,10 +62,28 @@ class Direct:
     def known_cost(self, blocks: Blocks) -> Cost | None:
         return self._cost if blocks is self._blocks else None
 
-    def analyse(self, blocks: Blocks) -> Cost:
-        """Choose a factorisation and order it. Raises `TooLargeError` if none fits."""
+    def adopts(self, blocks: Blocks) -> bool:
+        """Whether the analysis is theirs, or can be: they differ in values alone."""
+        if blocks is self._blocks:
+            return True
+        if self._blocks and isinstance(self._current, WholeLdl) and _alike(blocks, self._blocks):
+            self._current.refill(blocks)
+            self._blocks, self._others, self.serial = blocks, iter(()), self.serial + 1
+            return True
+        return False
+
+    def forget(self) -> None:
+        """Choose anew at the next analysis."""
+        self._blocks = None
+
+    def analyse(self, blocks: Blocks, *, whole: bool = False) -> Cost:
+        """Choose a factorisation, or take the `whole` system, and order it.
+
+        Raises `TooLargeError` if none fits.
+        """
         if blocks is not self._blocks:
-            self._blocks, self._others = None, self._factorisations(blocks)
+            self.serial += 1
+            self._blocks, self._others = None, self._factorisations(blocks, whole)
             if (first := next(self._others, None)) is None:
                 raise TooLargeError("the Newton system has too many entries to be factored")
             self._current, self._cost = first, first.analyse()
@@ -75,16 +99,18 @@ class Direct:
         if not (self._factor() or self._regularise_more() or self.escalate()):
             raise BreakdownError("the Newton system could not be factored")
 
-    def _factorisations(self, blocks: Blocks) -> Iterator[Factorisation]:
+    def _factorisations(self, blocks: Blocks, whole: bool) -> Iterator[Factorisation]:
         if isinstance(blocks.A, DenseMap) and isinstance(blocks.P, DenseMap | None):
             return iter([WholeDense(blocks)])
+        if whole:
+            return iter([WholeLdl(blocks, self._analyses[WholeLdl])])
         return Ladder(self.survey(blocks), self._analyses).rungs(reduce=not self.indefinite)
 
     def _factor(self) -> bool:
         if self._regularisation is None:
             self._regularisation = Regularisation(self._current.needs, self._cone)
         rho, delta = self._added = self._regularisation.values()
-        self._tuned = False
+        self._tuned, self.serial = False, self.serial + 1
         if self._announced != self._cost.name:
             self._announced = self._cost.name
             self._meter.note(f"factoring {self._cost.name}")
@@ -138,3 +164,16 @@ class Direct:
                 if self._factor() or self._regularise_more():
                     return True
         return False
+
+
+def _alike(one: Blocks, other: Blocks) -> bool:
+    """Whether they differ only in their values."""
+    cones = one.cone, other.cone
+    same_cones = cones[0].others is cones[1].others and cones[0].slices == cones[1].slices
+    return same_cones and _same_places(one.P, other.P) and _same_places(one.A, other.A)
+
+
+def _same_places(one: LinearMap | None, other: LinearMap | None) -> bool:
+    if one is other or not (isinstance(one, SparseMap) and isinstance(other, SparseMap)):
+        return one is other
+    return not (one.dense.size or other.dense.size) and same_pattern(one.sparse, other.sparse)

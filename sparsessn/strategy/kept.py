@@ -1,0 +1,142 @@
+"""The short way to a re-solve: no presolve, the last scaling, and the last factor or its analysis.
+
+A presolve or a new scaling would change the Newton system, and cost more than the few steps that a
+warm start needs. If these attempts fail, the solve goes on by the long way.
+"""
+
+from sparsessn.cones.batch import Form
+from sparsessn.cones.standard import NARROW
+from sparsessn.judge.conic import ConicJudge
+from sparsessn.linalg.factors.base import TooLargeError
+from sparsessn.linalg.maps import ExplicitMap, SparseMap
+from sparsessn.linalg.types import Array
+from sparsessn.methods.chord import LastFactor, chord
+from sparsessn.methods.path_search import path_search
+from sparsessn.model.original import Original
+from sparsessn.model.scaled import Blocks
+from sparsessn.model.settings import Settings
+from sparsessn.run.attempt import Attempt, Plan, Until
+from sparsessn.run.iterate import Iterate
+from sparsessn.run.judged import JudgedRun
+from sparsessn.strategy.central_path import CentralPath
+from sparsessn.strategy.context import Context
+from sparsessn.strategy.tuning import TUNING
+from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.factorisations.solver import Factored
+from sparsessn.systems.factorisations.tableau import Tableau
+from sparsessn.systems.krylov.solver import Krylov
+from sparsessn.transforms.base import Options
+from sparsessn.transforms.chain import Chain
+
+# Beyond this many entries the set-up is a small part of a solve, and a second copy of A is not.
+_MOST_ENTRIES = 2e6
+# Up to this many entries, and operations in a step, no choice of a factorisation repays its survey.
+_FEW_ENTRIES, _FEW_OPERATIONS = 5e4, 3e7
+# A few steps with a factor of this many products take less than a race of Krylov methods.
+_DEAREST_FACTOR = 1000
+# The path search may cost as much as this many barrier steps, which is what a warm path takes.
+_BARRIER_STEPS = 10
+# Newton's method refines its point to this share of the tolerance, so that one look will do.
+_REFINED = 1e-2
+# While it keeps failing it is left out of ever more solves, but of no more than this many in a row.
+_LONGEST_REST = 7
+
+_OPTIONS = Options(on_trial=True, presolve=False, kept=True)
+
+
+class Kept:
+    """What one re-solve leaves for the next."""
+
+    def __init__(self, direct: Direct) -> None:
+        self.direct, self._tableau, self._factor = direct, Tableau(direct), LastFactor(direct)
+        self._chain: Chain | None = None
+        self._dear, self._light = False, True
+        """Whether a factor has proved too dear, and whether the whole system's is still light."""
+        self._failures = self._resting = 0
+        self.followed = False
+        """Whether the last call has been on a warm barrier path."""
+
+    def suits(self, original: Original, settings: Settings) -> bool:
+        """Whether the data have entries, not too many, and a factor is allowed and may be cheap."""
+        A, P, cone = original.A, original.P, original.form.product
+        if not (isinstance(A, ExplicitMap) and isinstance(P, ExplicitMap | None) and A.shape[1]):
+            return False
+        if self._dear or settings.iterative or Blocks(P, A, cone).entries > _MOST_ENTRIES:
+            return False
+        return all(batch.form(NARROW) is not Form.OPAQUE for batch in cone.others)
+
+    def chain(self, original: Original, *, on_trial: bool = True) -> Chain:
+        """To the problem in the units that are kept."""
+        options, last = _OPTIONS._replace(on_trial=on_trial), self._chain
+        if last is None or last.original is not original or last.options != options:
+            self._chain = last = Chain(original, options, last)
+        return last
+
+    def begin(
+        self, run: JudgedRun, original: Original, start: tuple[Array, Array]
+    ) -> Context | None:
+        """Start the run, if the problem and the options suit the short way."""
+        self.followed = False
+        if run.settings.method != "auto" or not self.suits(original, run.settings):
+            return None
+        chain, factored = self.chain(original), Factored(run.meter, self.direct)
+        context = Context(run, chain.scaled, factored, Krylov(run.meter), warm=True)
+        self.direct.reset()
+        if not self.ready_for(chain.scaled.blocks):
+            costs = context.costs
+            if not (costs.factor_is_cheap(_DEAREST_FACTOR) and costs.can_factor()):
+                self._dear, self._chain = not factored.refusal, None
+                return None
+        run.start(ConicJudge(chain, run.settings.tol), *chain.forward(*start))
+        return context
+
+    def ready_for(self, blocks: Blocks) -> bool:
+        """Whether the system is analysed. A light one is analysed now, as a whole."""
+        if self.direct.adopts(blocks):
+            return True
+        dense = any(isinstance(M, SparseMap) and M.dense.size for M in blocks[:2])
+        if not self._light or dense or blocks.entries > _FEW_ENTRIES:
+            return False
+        try:
+            self._light = self.direct.analyse(blocks, whole=True).step <= _FEW_OPERATIONS
+        except TooLargeError:
+            self._light = False
+        if not self._light:
+            self.direct.forget()
+        return self._light
+
+    def attempts(self, context: Context, presolved: Blocks | None) -> Plan:
+        """Newton's method, and then the barrier method from the same start.
+
+        That is left to the long way if the last presolve has halved a large problem.
+        """
+        run, start, entries = context.run, context.run.best_iterate, context.program.blocks.entries
+        if run.converged_by_row():
+            return
+        run.check()
+        if self._resting:
+            self._resting -= 1
+        else:
+            yield self._newton(context, start)
+            if run.certified or run.converged_by_row():
+                self._failures = 0
+                return
+            self._resting = min(2**self._failures - 1, _LONGEST_REST)
+            self._failures += self._resting < _LONGEST_REST
+        if not (presolved and _FEW_ENTRIES < entries > 2 * presolved.entries):
+            self.followed = True
+            yield from CentralPath(context, polishing=True).warm_attempts()
+
+    def _newton(self, context: Context, start: Iterate) -> Attempt:
+        run, program, tol = context.run, context.program, context.run.settings.tol
+        if program.cone.others:
+            run.log.note("newton: the start is warm")
+            steps = chord(
+                context.residual(context.factored), self._factor, run.meter, _REFINED * tol
+            )
+            until = Until(tol, 1, patience=TUNING.opening_patience, before=run.best.strict)
+            return Attempt("newton", steps, until)
+        run.log.note("newton: along the path from the start's active set")
+        most = _BARRIER_STEPS * context.costs.factored_step()
+        steps = path_search(program, self._tableau, run.meter, start, _REFINED * tol, most)
+        return Attempt("newton", steps, Until(for_rows=1))
