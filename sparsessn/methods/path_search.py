@@ -32,6 +32,8 @@ _GAIN = 10.0
 _ITERATES = 4
 # Full steps stop once this many have failed to leave fewer kinks ahead.
 _PATIENCE = 2
+# The share of the operations that is spent may run this far ahead of the share of the path.
+_CREDIT = 0.3
 # A full step that moves the scaled point this far has met a singular system.
 _SINGULAR = 1e3
 
@@ -47,7 +49,7 @@ def path_search(
     program: ScaledProgram, tableau: Tableau, meter: Meter, start: Iterate, goal: float, most: float
 ) -> Iterates:
     """From the start's active set to a residual of `goal`, for at most `most` operations."""
-    path, n = _Path(program, tableau, meter, meter.operations + most), len(program.q)
+    path, n = _Path(program, tableau, meter, most), len(program.q)
     corner = path.corner_near(start.x, start.y)
     last, size = start, math.inf
     for _ in range(_ITERATES):
@@ -69,15 +71,19 @@ def path_search(
 class _Path:
     """The tableau is kept at the corner in hand, and aimed at its residual."""
 
-    def __init__(
-        self, program: ScaledProgram, tableau: Tableau, meter: Meter, limit: float
-    ) -> None:
-        self._program, self._tableau, self._meter, self._limit = program, tableau, meter, limit
+    def __init__(self, program: ScaledProgram, tableau: Tableau, meter: Meter, most: float) -> None:
+        self._program, self._tableau, self._meter = program, tableau, meter
+        self._began, self._most = meter.operations, most
         self._n, cone = len(program.q), program.cone
         self._first = self._n + cone.equalities
         self._may_leap = program.blocks.P is not None
         """Full steps get one chance, and on a linear program they would meet singular systems."""
         self._margins = _MARGIN * (1 + np.arange(cone.inequalities) * math.e % 1)
+
+    @property
+    def _spent(self) -> float:
+        """The share of the operations that is gone."""
+        return (self._meter.operations - self._began) / self._most
 
     def corner_near(self, x: Array, y: Array) -> _Corner:
         s = np.abs(self._program.b - self._program.blocks.A.dot(x))
@@ -95,6 +101,7 @@ class _Path:
     def followed(self, corner: _Corner) -> _Corner | None:
         """The end of the path, unless the operations would not reach it."""
         tableau, first, z, left = self._tableau, self._first, corner.z, 1.0
+        before = self._spent
         while True:
             step = left * tableau.direction()
             end = z + step
@@ -102,11 +109,12 @@ class _Path:
             if not len(crossed):
                 np.maximum(end[first:], 0.0, out=end[first:])
                 return _Corner(end, tableau.active.copy())
-            if self._meter.operations > self._limit:
+            if self._spent > min(before + _CREDIT + 1 - left, 1.0):
                 return None
             if self._may_leap and not self._few(len(crossed)) and largest(step) < _SINGULAR:
                 self._may_leap = False
                 z, left = self._after_full_steps(_Corner(z, tableau.active.copy()), step).z, 1.0
+                before = self._spent
                 continue
             shares = z[crossed] / -step[crossed]
             share, place = max(shares[k := shares.argmin()], 0.0), crossed[k]
@@ -123,7 +131,7 @@ class _Path:
             if self._few(kinks := int(np.count_nonzero(crossed))):
                 return corner
             best, fewest, idle = (corner, kinks, 0) if kinks < fewest else (best, fewest, idle + 1)
-            if idle >= _PATIENCE or self._meter.operations > self._limit:
+            if idle >= _PATIENCE or self._spent > 1 - _CREDIT:
                 break
             active = corner.active.copy()
             active[first - self._n :] ^= crossed

@@ -19,6 +19,9 @@ from sparsessn.strategy.tuning import TUNING
 from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.linear_solver import LinearSolver
 
+# A linear program's solution jumps from vertex to vertex, so its warm start needs this much more μ.
+_VERTEX = 5.0
+
 
 @dataclass(frozen=True)
 class Context:
@@ -57,7 +60,11 @@ class Context:
             return None
         residual = self.residual(self.krylov)
         mu = TUNING.warm_mu * norm(residual.value) / math.sqrt(len(residual.z))
-        return centred_start(self.program, residual.z, mu) if mu <= TUNING.most_warm_mu else None
+        if not mu <= TUNING.most_warm_mu:
+            return None
+        return centred_start(
+            self.program, residual.z, mu * (_VERTEX if self.program.blocks.linear else 1)
+        )
 
     def undecided(self) -> float:
         """At the best point, if that is the barrier method's."""

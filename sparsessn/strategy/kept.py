@@ -7,6 +7,7 @@ warm start needs. If these attempts fail, the solve goes on by the long way.
 from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import NARROW
 from sparsessn.judge.conic import ConicJudge
+from sparsessn.judge.verdict import Verdict
 from sparsessn.linalg.factors.base import TooLargeError
 from sparsessn.linalg.maps import ExplicitMap, SparseMap
 from sparsessn.linalg.types import Array
@@ -15,6 +16,7 @@ from sparsessn.methods.path_search import path_search
 from sparsessn.model.original import Original
 from sparsessn.model.scaled import Blocks
 from sparsessn.model.settings import Settings
+from sparsessn.model.status import Status
 from sparsessn.run.attempt import Attempt, Plan, Until
 from sparsessn.run.iterate import Iterate
 from sparsessn.run.judged import JudgedRun
@@ -34,8 +36,8 @@ _MOST_ENTRIES = 2e6
 _FEW_ENTRIES, _FEW_OPERATIONS = 5e4, 3e7
 # A few steps with a factor of this many products take less than a race of Krylov methods.
 _DEAREST_FACTOR = 1000
-# The path search may cost as much as this many barrier steps, which is what a warm path takes.
-_BARRIER_STEPS = 10
+# The path search may cost as much as this many barrier steps, which is less than a warm path takes.
+_BARRIER_STEPS = 8
 # Newton's method refines its point to this share of the tolerance, so that one look will do.
 _REFINED = 1e-2
 # While it keeps failing it is left out of ever more solves, but of no more than this many in a row.
@@ -105,10 +107,10 @@ class Kept:
             self.direct.forget()
         return self._light
 
-    def attempts(self, context: Context, presolved: Blocks | None) -> Plan:
+    def attempts(self, context: Context, presolved: float) -> Plan:
         """Newton's method, and then the barrier method from the same start.
 
-        That is left to the long way if the last presolve has halved a large problem.
+        That is left to the long way if a large problem was last `presolved` to half its entries.
         """
         run, start, entries = context.run, context.run.best_iterate, context.program.blocks.entries
         if run.converged_by_row():
@@ -123,9 +125,19 @@ class Kept:
                 return
             self._resting = min(2**self._failures - 1, _LONGEST_REST)
             self._failures += self._resting < _LONGEST_REST
-        if not (presolved and _FEW_ENTRIES < entries > 2 * presolved.entries):
+        if entries <= max(_FEW_ENTRIES, 2 * presolved):
             self.followed = True
             yield from CentralPath(context, polishing=True).warm_attempts()
+
+    def verdict(self, context: Context) -> tuple[Verdict, bool]:
+        """On the caller's problem, and whether the solve ends with it."""
+        run = context.run
+        verdict = run.judge.in_full(run.best)
+        if verdict.status is Status.SOLVED:
+            return verdict, run.converged if self.followed else run.converged_by_row()
+        # A ray needs a feasible point, and a curved cone its balancing, to prove anything.
+        proved = verdict.status is Status.INFEASIBLE and not context.program.cone.others
+        return verdict if proved else verdict.withdrawn(), proved
 
     def _newton(self, context: Context, start: Iterate) -> Attempt:
         run, program, tol = context.run, context.program, context.run.settings.tol

@@ -1,5 +1,6 @@
 """One call on a conic program from its start to its `Result`, and the work that calls share."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -83,20 +84,14 @@ class Session:
 
     def _solve(self, run: JudgedRun, original: Original, start: Start) -> Result:
         earlier, self.violation = None, 0.0
-        presolved = self._statement.chain.scaled.blocks if self._statement else None
-        presolved = presolved if presolved and presolved.explicit else None
         try:
             with run.meter.binding():
                 if start and (context := self.kept.begin(run, original, start)):
-                    limit = run.follow(self.kept.attempts(context, presolved))
-                    earlier = run.judge.in_full(run.best)
-                    # On a curved cone only the balanced statement can vouch for a certificate.
-                    proved = earlier.status is Status.INFEASIBLE and not context.program.cone.others
-                    if not (proved or earlier.status is Status.SOLVED):
-                        earlier = earlier.withdrawn()
-                    if limit or proved or (earlier.status and run.converged_by_row()):
+                    limit = run.follow(self.kept.attempts(context, self._presolved))
+                    earlier, final = self.kept.verdict(context)
+                    if limit or final:
                         return result_of(run, earlier, limit, original)
-                    earlier, start = earlier.withdrawn(), None if self.kept.followed else start
+                    start = None if self.kept.followed else start
                 statement = self._current(original)
         except OutOfTimeError as error:
             return _unchecked(run, original, start, f"{error} in the test of convexity")
@@ -108,6 +103,12 @@ class Session:
         limit = run.follow(statements.attempts(statement, start))
         verdict, self.violation = statements.verdict(), statements.violation
         return result_of(run, verdict, limit, original)
+
+    @property
+    def _presolved(self) -> float:
+        """The entries that the last presolve has left."""
+        blocks = self._statement.chain.scaled.blocks if self._statement else None
+        return blocks.entries if blocks and blocks.explicit else math.inf
 
     def _current(self, original: Original) -> Statement:
         earlier = self._statement
