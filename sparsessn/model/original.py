@@ -16,6 +16,8 @@ from sparsessn.model.program import ConicProgram
 
 # Up to this order of the Newton system, dense arrays are faster than any sparse set-up.
 _SMALL = 130
+# What is worked out from A and the cones alone, when it is first needed.
+_OF_A = {"automorphisms", "A_size", "column_noise"}
 
 
 class Original:
@@ -32,7 +34,8 @@ class Original:
         self.A: LinearMap
         self.P: LinearMap | None
         if like and like.problem.A is problem.A and same_cones:
-            self.A, self.automorphisms = like.A, like.automorphisms
+            self.A = like.A
+            vars(self).update({name: vars(like)[name] for name in _OF_A & vars(like).keys()})
         else:
             alike = like.A.like(problem.A) if like and isinstance(like.A, SparseMap) else None
             self.A = alike or data_map("A", _without_zeros(problem.A), small=self.small)
