@@ -147,17 +147,20 @@ def cutting(random: Random, variables: int = 200, *, quadratic: bool) -> Loop:
 def contacts(random: Random, cells: int = 3) -> Loop:
     """A pile whose loads move by 1%. In each step 2% of its contacts open, and as many close."""
     whole = pile(cells, seed=int(random.integers(1000)))
-    count, cone = len(whole.b) // 3, [SecondOrder(3)]
-    rows = [(whole.A[3 * k : 3 * k + 3], whole.b[3 * k : 3 * k + 3], cone) for k in range(count)]
-    order, turnover = random.permutation(count), max(count // 50, 1)
-    closed, q = order[3 * turnover :], whole.q
-    yield replace(whole, A=None, b=(), cones=())
-    yield Edit(add={k: rows[k] for k in closed})
-    while True:
+    count, q = len(whole.b) // 3, whole.q
+    turnover, forces = max(count // 50, 1), np.zeros((count, 3))
+    closed = np.sort(random.permutation(count)[3 * turnover :])
+    result = yield replace(whole, A=None, b=(), cones=())
+    for step in itertools.count():
+        rows, q = (3 * closed[:, None] + np.arange(3)).ravel(), drifted(q, random)
+        new = whole.A[rows], whole.b[rows], [SecondOrder(3, len(closed))]
+        start = (result.x, forces[closed].ravel()) if step else False
+        result = yield Edit({"q": q}, {step: new}, (step - 1,) if step else (), start)
+        forces = np.zeros((count, 3))
+        forces[closed] = result.y.reshape(-1, 3)
         opening = random.choice(closed, turnover, replace=False)
-        closing = random.choice(np.setdiff1d(order, closed), turnover, replace=False)
+        closing = random.choice(np.setdiff1d(np.arange(count), closed), turnover, replace=False)
         closed = np.union1d(np.setdiff1d(closed, opening), closing)
-        yield Edit({"q": (q := drifted(q, random))}, {k: rows[k] for k in closing}, tuple(opening))
 
 
 LOOPS: dict[str, Callable[[Random], Loop]] = {

@@ -4,7 +4,7 @@
   mpc-200     nonlinear control of a car, in which A, b and q change; also mpc-2000
   branching   branch and bound on a QP of 200 variables
   cuts-lp     cutting planes on 200 variables; also cuts-qp
-  contact     a pile with 600 contacts, of which 2% open and 2% close in each step
+  contact     a pile with about 500 contacts, of which 2% open and 2% close in each step
   FILE        a problem, with noise of 1% on the right-hand sides of its equalities
 
 Both solvers get the same data, in turns, in one process. The edit and the solve are timed together,

@@ -5,14 +5,13 @@ as a new one would. The factor lasts from solve to solve, so a re-solve begins w
 """
 
 import itertools
-import math
 
 import numpy as np
 
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.equations import ProjectionResidual
-from sparsessn.run.iterate import Iterates
+from sparsessn.run.iterate import Iterates, stagnant
 from sparsessn.run.meter import Meter
 from sparsessn.systems.factorisations.direct import Direct
 
@@ -20,6 +19,8 @@ from sparsessn.systems.factorisations.direct import Direct
 _STALE = 0.2
 # and while each step leaves at most this share of ‖H‖.
 _CONTRACTS = 0.2
+# The method stops once this many factors fail to halve ‖H‖, or it has grown by the second figure.
+_PATIENCE, _LOST = 2, 1e3
 
 
 class LastFactor:
@@ -43,8 +44,8 @@ class LastFactor:
 
 def chord(residual: ProjectionResidual, factor: LastFactor, meter: Meter, goal: float) -> Iterates:
     """An iterate is the last point before a new factor, or one at which H is within the `goal`."""
-    inherited = factor.serves(residual)
-    while math.isfinite(size := norm(residual.value)):
+    inherited, sizes = factor.serves(residual), [size := norm(residual.value)]
+    while size < _LOST * sizes[0] and not stagnant(sizes, _PATIENCE):
         if not inherited:
             factor.renew(residual, meter)
         for steps in itertools.count():
@@ -55,6 +56,7 @@ def chord(residual: ProjectionResidual, factor: LastFactor, meter: Meter, goal: 
             if done or not (size <= _CONTRACTS * before and (steps or factor.serves(residual))):
                 break
         if done or not inherited:
+            sizes.append(size)
             yield residual.iterate(1.0)
         inherited = False
-    return "Newton's method left the domain"
+    return "Newton's method stopped making progress"

@@ -22,7 +22,6 @@ from sparsessn.run.iterate import Iterate
 from sparsessn.run.judged import JudgedRun
 from sparsessn.strategy.central_path import CentralPath
 from sparsessn.strategy.context import Context
-from sparsessn.strategy.tuning import TUNING
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.factorisations.tableau import Tableau
@@ -146,8 +145,7 @@ class Kept:
             steps = chord(
                 context.residual(context.factored), self._factor, run.meter, _REFINED * tol
             )
-            until = Until(tol, 1, patience=TUNING.opening_patience, before=run.best.strict)
-            return Attempt("newton", steps, until)
+            return Attempt("newton", steps, Until(for_rows=1))
         run.log.note("newton: along the path from the start's active set")
         most = _BARRIER_STEPS * context.costs.factored_step()
         steps = path_search(program, self._tableau, run.meter, start, _REFINED * tol, most)
