@@ -5,6 +5,7 @@ as a new one would. The factor lasts from solve to solve, so a re-solve begins w
 """
 
 import itertools
+import math
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _STALE = 0.2
 _CONTRACTS = 0.2
 # The method stops once this many factors fail to halve ‖H‖, or it has grown by the second figure.
 _PATIENCE, _LOST = 2, 1e3
+# Scaled data are about 1, so a point whose mean residual is this large is no use as a start.
+_FAR = 30.0
 
 
 class LastFactor:
@@ -45,7 +48,8 @@ class LastFactor:
 def chord(residual: ProjectionResidual, factor: LastFactor, meter: Meter, goal: float) -> Iterates:
     """An iterate is the last point before a new factor, or one at which H is within the `goal`."""
     inherited, sizes = factor.serves(residual), [size := norm(residual.value)]
-    while size < _LOST * sizes[0] and not stagnant(sizes, _PATIENCE):
+    ceiling = min(_LOST * size, _FAR * math.sqrt(len(residual.z)))
+    while size < ceiling and not stagnant(sizes, _PATIENCE):
         if not inherited:
             factor.renew(residual, meter)
         for steps in itertools.count():

@@ -54,7 +54,7 @@ def test_a_small_change_takes_no_new_factor(curved, factors):
 def test_a_node_with_no_point_is_proved_so_on_the_path_and_leaves_the_start():
     solver = ssn.Solver(problem := next(LOOPS["branching"](np.random.default_rng(0))))
     solver.solve()
-    solver.update(lower=0.9)
+    solver.update(lower=1.0 * (problem.A[[0]].toarray() > 0))
     result = solver.solve()
     assert (result.status, result.history[-1].method) == ("infeasible", "newton")
     assert problem.A.T @ result.y + result.z == pytest.approx(0, abs=1e-7)
@@ -70,5 +70,5 @@ def test_newtons_method_rests_while_it_keeps_failing():
         result = _edited_and_solved(solver, loop.send(result), handles)
         assert result.status == "solved"
         firsts.append(result.history[0].method)
-    assert firsts[0] == "newton"
-    assert firsts.count("barrier") >= 2
+    assert firsts[1] == "newton"
+    assert firsts[1:].count("barrier") >= 2
