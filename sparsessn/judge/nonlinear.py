@@ -83,12 +83,18 @@ class NonlinearJudge(Judge):
         return _ROUNDING / _STEP * np.abs(moved - at.gradient)
 
 
-def violation_is_stationary(program: ScaledNonlinear, x: Array, tol: float) -> bool:
-    """Whether x is clearly infeasible, and no step lowers dist(g(x), K) to first order."""
+def violation_is_stationary(
+    program: ScaledNonlinear, x: Array, tol: float, *, roughly: bool = False
+) -> bool:
+    """Whether x is clearly infeasible, and no step lowers dist(g(x), K) to first order.
+
+    `roughly` will do where a second-order model has already shown as much.
+    """
     point = program.at(x)
     violation = program.cone.linearise(-point.constraint)[0]
     slope = norm((1 + np.abs(x)) * point.A.rdot(violation))
-    return largest(violation) > _CLEAR * tol and slope <= _STATIONARY * norm(violation)
+    share = math.sqrt(_STATIONARY) if roughly else _STATIONARY
+    return largest(violation) > _CLEAR * tol and slope <= share * norm(violation)
 
 
 def rows_at_fault(program: ScaledNonlinear, x: Array) -> Indices:

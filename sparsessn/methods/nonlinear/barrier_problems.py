@@ -24,7 +24,7 @@ from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 from sparsessn.model.scaled import Blocks, Point
 
 # κ. Where two bounds coincide, their multipliers then stay near 1/κ.
-_ROOM = 1e-2
+_ROOM = 1e-5
 # Errors count in proportion to the mean multiplier, once that exceeds this.
 _LARGE_MULTIPLIER = 100.0
 

@@ -18,6 +18,8 @@ _ARMIJO = 1e-8
 _RANGE = 1e4
 # The search goes on to this share of the step at which the linear models promise too little.
 _SAFETY = 0.05
+# Pairs that alone have shortened this many steps in a row are forgotten, this many times at most.
+_BLOCKED, _RESETS = 5, 5
 # A value may rise by this share of itself, which is rounding.
 _ROUNDING = 1e-14
 
@@ -35,10 +37,11 @@ class Filter:
     def __init__(self, violation: float) -> None:
         self._small, self._most = max(1.0, violation) / _RANGE, max(1.0, violation) * _RANGE
         self._pairs: list[Merit] = []
+        self._blocking, self._blocked, self._resets = False, 0, _RESETS
 
     def clear(self) -> None:
-        """Forget the pairs, whose values belong to another μ."""
-        self._pairs = []
+        """Forget the pairs, which belong to another μ or another region."""
+        self._pairs, self._blocked = [], 0
 
     def add(self, here: Merit) -> None:
         """(22)."""
@@ -50,15 +53,21 @@ class Filter:
 
     def takes(self, here: Merit, trial: Merit, slope: float, step: float) -> bool:
         """Whether to move. If so, and unless the value falls enough, `here` joins the pairs."""
-        if not self.admits(trial):
-            return False
         switching = step > _switch(here, slope)  # (19)
-        armijo = _at_most(trial.value, here.value + _ARMIJO * step * slope)  # (20)
-        if switching and armijo:
-            return True
-        if (switching and here.violation <= self._small) or not _improves(trial, _margin(here)):
+        falls = switching and _at_most(trial.value, here.value + _ARMIJO * step * slope)  # (20)
+        must_fall = switching and here.violation <= self._small
+        if not (falls or (not must_fall and _improves(trial, _margin(here)))):
+            self._blocking = False
             return False
-        self.add(here)
+        if not self.admits(trial):
+            self._blocking = True
+            return False
+        self._blocked, self._blocking = self._blocked + 1 if self._blocking else 0, False
+        if self._blocked >= _BLOCKED and self._resets:
+            self._resets -= 1
+            self.clear()
+        if not falls:
+            self.add(here)
         return True
 
     def shortest(self, here: Merit, slope: float) -> float:

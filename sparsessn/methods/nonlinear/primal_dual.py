@@ -14,15 +14,16 @@ from typing import TypeVar
 import numpy as np
 
 from sparsessn.errors import BreakdownError
-from sparsessn.linalg.vectors import largest
+from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.nonlinear.barrier_problems import BarrierProblem, Restoration, State
 from sparsessn.methods.nonlinear.directions import Linearisation
 from sparsessn.methods.nonlinear.filter import Filter, Merit
 from sparsessn.run.iterate import Iterate, Iterates, stagnant
 from sparsessn.systems.nonlinear.inertia import Convexifying
 
-# A barrier problem is solved once its error is this multiple of μ.
-_SOLVED = 10.0
+# A barrier problem is solved once its error is this multiple of μ, after a step this long. On rows
+# that are nearly dependent, the error alone is small far from the solution.
+_SOLVED, _TRUSTED = 10.0, 0.9
 # Then μ falls by this factor, or to this power; but by no more than a slack can in one step.
 _CUT, _POWER, _DEEPEST_CUT = 0.2, 1.5, 1e-2
 # Below this μ no digit of the point can change any more.
@@ -37,8 +38,11 @@ _CRAWL, _SHORT, _GAIN = 10, 0.05, 1.1
 _RESTORED = 0.1
 # It starts with μ at this share of the worst violation, at least.
 _RESTORING_MU = 0.1
-# Until μ has fallen to this share of that, the damping may be what holds x back.
-_AT_REST = 1e-6
+# It is at rest after this many steps that each promise less than this share of the violation,
+# within this multiple of 1 + ‖x‖.
+_RESTS, _NEGLIGIBLE, _FAR = 3, 1e-3, 100.0
+# Its multipliers grow by at most this factor to suit the μ of the main problem.
+_MOST_GROWTH = 1e2
 # A violation below this in every row is no reason for it.
 _FEASIBLE = 1e-9
 
@@ -50,12 +54,12 @@ Problem = TypeVar("Problem", bound=BarrierProblem)
 def primal_dual(problem: BarrierProblem, solver: Convexifying, state: State) -> Iterates:
     """Follow the central path from this μ and this state.
 
-    An iterate has `rays` if it lies on the way back to feasibility, and may be a local minimiser of
-    the violation.
+    An iterate has `rays` if it lies on the way back to feasibility, and that has come to rest.
     """
     pairs, short = Filter(problem.merit(state).violation), list[float]()
+    step = 1.0
     while problem.mu > _LEAST_MU:
-        if (lowered := _lowered(problem, state)) is not problem:
+        if step >= _TRUSTED and (lowered := _lowered(problem, state)) is not problem:
             problem = lowered
             pairs.clear()
         found = None
@@ -66,6 +70,8 @@ def primal_dual(problem: BarrierProblem, solver: Convexifying, state: State) -> 
             infeasible = largest(problem.violation(state)) > _SOLVED * problem.mu
             short = [*short, problem.merit(state).violation] if step < _SHORT and infeasible else []
             yield Iterate(state.point.x, state.y, step)
+        elif step < _TRUSTED and _lowered(problem, state) is not problem and not short:
+            step = 1.0
         elif largest(problem.violation(state)) > _FEASIBLE:
             pairs.add(problem.merit(state))
             state, short = (yield from _restore(problem, solver, state, pairs)), []
@@ -132,18 +138,32 @@ def _restore(
     goal, worst = _RESTORED * main.merit(state).violation, largest(main.violation(state))
     mu = max(main.mu, _RESTORING_MU * worst)
     problem = Restoration(main.program, mu, worst, anchor=state.point.x)
-    state = _recentred(problem, state)
+    state, rests = _recentred(problem, state), 0
     while problem.mu > _LEAST_MU:
         problem = _lowered(problem, state)
-        if (found := _search(Linearisation(problem, solver, state), Filter(0.0))) is None:
-            break
-        state, step = found
+        equations = Linearisation(problem, solver, state)
+        rests = rests + 1 if solver.convex and _at_rest(equations) else 0
+        found = _search(equations, Filter(0.0))
+        state, step = found or (state, 0.0)
         x, y = state.point.x, state.y
-        yield Iterate(x, y, step, (x, y) if solver.convex and problem.mu < _AT_REST * mu else None)
+        yield Iterate(x, y, step, (x, y) if rests >= (_RESTS if found else 1) else None)
         if (merit := main.merit(state)).violation <= goal and pairs.admits(merit):
-            first = main.program.cone.equalities
-            return state._replace(y=np.append(np.zeros(first), main.mu / problem.mu * y[first:]))
+            first, growth = main.program.cone.equalities, min(main.mu / problem.mu, _MOST_GROWTH)
+            return state._replace(y=np.append(np.zeros(first), growth * y[first:]))
+        if found is None:
+            break
     raise BreakdownError("the barrier method found no way back to feasibility")
+
+
+def _at_rest(equations: Linearisation) -> bool:
+    """Whether Newton's model promises next to nothing, and not for the barrier or the damping.
+
+    A small gradient would not show that, on rows that are nearly dependent.
+    """
+    problem = equations.problem
+    squares = norm(problem.violation(equations.state)) ** 2 / problem.softness
+    held_back = problem.mu * max(problem.interior.degree, _FAR**2)
+    return max(held_back, -equations.slope(equations.plain)) <= _NEGLIGIBLE * squares
 
 
 def _recentred(problem: Restoration, state: State) -> State:

@@ -10,7 +10,7 @@ from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 # For gradients of about 1. A slack starts at least this far inside its cone.
 _FIRST_MU, _INSIDE = 0.1, 1e-2
 # A warm start has this multiple of its error's square for μ, and no less than the second figure.
-_WARM, _LEAST_WARM_MU = 1e-4, 1e-11
+_WARM, _LEAST_WARM_MU = 1e-4, 1e-6
 
 
 def cold_start(program: ScaledNonlinear, x: Array) -> tuple[BarrierProblem, State]:

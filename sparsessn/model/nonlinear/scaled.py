@@ -52,9 +52,8 @@ class ScaledNonlinear:
     def equilibrate(self, x: Array, *, limited: bool = True) -> None:
         """Choose the factors so that gradients are about 1 at x, within limits if `limited`."""
         steepness = sizes = self._sizes(self.evaluate(x))
-        nudge = _PROBE * (1 + np.abs(x)) * np.random.default_rng(0).uniform(0.5, 1, len(x))
         try:
-            sizes = np.maximum(sizes, self._sizes(self.evaluate(self.within_c(x + nudge))))
+            sizes = np.maximum(sizes, self._sizes(self.evaluate(self.nearby(x))))
         except DomainError:
             sizes = np.ones(len(sizes))
         most = np.append(_MOST_FORCE, np.full(self.cone.size, _MOST_ROW)) if limited else np.inf
@@ -62,6 +61,11 @@ class ScaledNonlinear:
         sizes[sizes == 0] = 1.0
         self.force, self.rows, self._point = float(sizes[0]), 1 / sizes[1:], None
         self.rows[self.form.order >= self.callbacks.m] = 1.0
+
+    def nearby(self, x: Array) -> Array:
+        """A point of C with no special structure, which may lie outside the domain."""
+        nudge = _PROBE * (1 + np.abs(x)) * np.random.default_rng(0).uniform(0.5, 1, len(x))
+        return self.within_c(x + nudge)
 
     def _sizes(self, at: Evaluation) -> Array:
         """The largest entry of ∇f, then the norm of each cone's mean row."""

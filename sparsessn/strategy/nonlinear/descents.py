@@ -51,6 +51,7 @@ class Descents:
     def start(self, name: str, x: Array, y: Array, penalty: float = FIRST_PENALTY) -> Iterates:
         """A method that ends where it can only diverge, or has come to rest outside the cones."""
         program, method = self._program, self._method(name, x, y, penalty)
+        tol, modelled = self._settings.tol, name == "barrier" and self.primal_dual
         self.latest = Iterate(x, y, 0.0)
         while True:
             try:
@@ -62,7 +63,7 @@ class Descents:
             yield self.latest
             if largest(iterate.x) > _FAR * (1 + largest(x)):
                 return DIVERGING
-            if iterate.rays and violation_is_stationary(program, iterate.x, self._settings.tol):
+            if iterate.rays and violation_is_stationary(program, iterate.x, tol, roughly=modelled):
                 self.infeasible = iterate.x
                 return INFEASIBLE
 

@@ -44,11 +44,11 @@ from sparsessn.systems.nonlinear.inertia import Convexifying
 # Newton steps are tried at this KKT error, and again each time it has fallen by the factor.
 _NEAR, _NEARER = 1e-3, 0.1
 # The same after primal-dual steps, which gain digits quickly by themselves.
-_NEAR_ON_PATH, _NEARER_ON_PATH = 1e-5, 1e-3
+_NEAR_ON_PATH, _NEARER_ON_PATH = 1e-6, 1e-2
 # They go on, up to this many, while the error keeps falling and stays below this.
 _NEWTON_STEPS, _LOST = 12, 1e2
 # From a warm start it may take this many to find the active set, and so to show a gain.
-_WARM_PATIENCE = 3
+_WARM_PATIENCE = 5
 # A descent is given up if this many steps from a warm start fail to halve the error.
 _PATIENCE = 20
 # The penalty of the last attempt, which puts feasibility before all else.
@@ -79,7 +79,8 @@ def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: A
             )
         program.equilibrate(x)
         run = JudgedRun(settings, began)
-        solver = solver_for(program, settings, x, run.meter)
+        with run.meter.binding():
+            solver = solver_for(program, settings, x, run.meter)
         run.start(NonlinearJudge(program, settings.tol), x, program.scaled_multiplier(y))
         search = _Search(run, program, solver)
         limit = run.follow(search.attempts(warm=bool(y.any())))

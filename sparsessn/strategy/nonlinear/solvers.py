@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.errors import InputError
+from sparsessn.linalg.deadline import OutOfTimeError
+from sparsessn.linalg.factors.base import TooLargeError
 from sparsessn.linalg.maps import DenseMap, ExplicitMap, as_map
 from sparsessn.linalg.memory import require_memory
 from sparsessn.linalg.types import Array
@@ -34,8 +36,11 @@ _EXPENSIVE, _MOST_ENTRIES = 2e4, 2e7
 def solver_for(
     program: ScaledNonlinear, settings: Settings, x: Array, meter: Meter
 ) -> LinearSolver:
-    """One that factors as much as it can and may, if that is not too expensive at x."""
-    blocks = program.linearised(program.at(x), np.ones(program.cone.size))
+    """One that factors as much as it can and may, if that is not too expensive near x."""
+    # Derivatives often vanish at a start. Beside it they have their whole pattern.
+    point = program.at(program.nearby(x))
+    y = np.random.default_rng(0).uniform(0.5, 1, program.cone.size)
+    blocks = program.linearised(point if np.isfinite(point.value) else program.at(x), y)
     factored, choice = Convexifying(meter), settings.preconditioner
     if settings.linear_solver == "direct":
         _require_factorable(factored, blocks)
@@ -69,7 +74,15 @@ def _affordable(factored: Factored, blocks: Blocks) -> bool:
     if isinstance(blocks.A, DenseMap):
         return True
     survey = factored.direct.survey(blocks)
-    return survey.entries <= _MOST_ENTRIES and survey.cost <= _EXPENSIVE
+    if survey.entries > _MOST_ENTRIES:
+        return False
+    if not blocks.cone.equalities or blocks.P is None:
+        return survey.cost <= _EXPENSIVE
+    # Krylov methods do poorly on equalities, so these are worth an ordering, to be sure.
+    try:
+        return factored.direct.analyse(blocks).factor <= _EXPENSIVE * blocks.operations
+    except (TooLargeError, OutOfTimeError):
+        return False
 
 
 def _suits_constraint_factor(factored: Factored, blocks: Blocks, settings: Settings) -> bool:
