@@ -18,6 +18,7 @@ from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.nonlinear.barrier_problems import BarrierProblem, Restoration, State
 from sparsessn.methods.nonlinear.directions import Linearisation
 from sparsessn.methods.nonlinear.filter import Filter, Merit
+from sparsessn.methods.nonlinear.multipliers import estimated
 from sparsessn.run.iterate import Iterate, Iterates, stagnant
 from sparsessn.systems.nonlinear.inertia import Convexifying
 
@@ -30,10 +31,13 @@ _CUT, _POWER, _DEEPEST_CUT = 0.2, 1.5, 1e-2
 _LEAST_MU = 1e-20
 # There are at most this many second-order corrections, while each leaves this share at most.
 _CORRECTIONS, _CORRECTED = 4, 0.99
-# A direction below this share of 1 + |x| is rounding, which no line search can judge.
+# A step below this share of 1 + |x| is lost in rounding.
 _TINY = 1e-14
 # The steps crawl if this many, all shorter than this, fail to divide the violation by this.
 _CRAWL, _SHORT, _GAIN = 10, 0.05, 1.1
+# Multipliers that balance a shift's force beyond this multiple of ∇f would call for a larger shift,
+# and that for larger multipliers. They are estimated anew.
+_FORCED = 1e2
 # Restoration ends at this share of the violation with which it began.
 _RESTORED = 0.1
 # It starts with μ at this share of the worst violation, at least.
@@ -41,12 +45,12 @@ _RESTORING_MU = 0.1
 # It is at rest after this many steps that each promise less than this share of the violation,
 # within this multiple of 1 + ‖x‖.
 _RESTS, _NEGLIGIBLE, _FAR = 3, 1e-3, 100.0
+# It also ends when this many steps together have gained less than that share.
+_PATIENCE = 20
 # Its multipliers grow by at most this factor to suit the μ of the main problem.
 _MOST_GROWTH = 1e2
 # A violation below this in every row is no reason for it.
 _FEASIBLE = 1e-9
-
-_STUCK = "the barrier method's line search found no better point"
 
 Problem = TypeVar("Problem", bound=BarrierProblem)
 
@@ -56,27 +60,30 @@ def primal_dual(problem: BarrierProblem, solver: Convexifying, state: State) -> 
 
     An iterate has `rays` if it lies on the way back to feasibility, and that has come to rest.
     """
-    pairs, short = Filter(problem.merit(state).violation), list[float]()
-    step = 1.0
+    cone, pairs = problem.program.cone, Filter(problem.merit(state).violation)
+    if not state.y[: cone.equalities].any():
+        state = estimated(cone, solver, state)
+    step, crawl = 0.0, list[float]()
     while problem.mu > _LEAST_MU:
         if step >= _TRUSTED and (lowered := _lowered(problem, state)) is not problem:
             problem = lowered
             pairs.clear()
-        found = None
-        if not stagnant(short, _CRAWL, _GAIN):
-            found = _search(Linearisation(problem, solver, state), pairs)
-        if found is not None:
-            state, step = found
-            infeasible = largest(problem.violation(state)) > _SOLVED * problem.mu
-            short = [*short, problem.merit(state).violation] if step < _SHORT and infeasible else []
+        crawling = stagnant(crawl, _CRAWL, _GAIN)
+        if not crawling and (found := _search(Linearisation(problem, solver, state), pairs)):
+            before, (state, step) = state.point, found
+            force = solver.shift * largest(state.point.x - before.x)
+            if force > _FORCED * max(1.0, largest(before.gradient)):
+                state = estimated(cone, solver, state)
+            short = step < _SHORT and largest(problem.violation(state)) > _SOLVED * problem.mu
+            crawl = [*crawl, problem.merit(state).violation] if short else []
             yield Iterate(state.point.x, state.y, step)
-        elif step < _TRUSTED and _lowered(problem, state) is not problem and not short:
-            step = 1.0
+        elif _lowered(problem, state) is not problem:
+            step = 1.0  # Only rounding is left of this barrier problem.
         elif largest(problem.violation(state)) > _FEASIBLE:
             pairs.add(problem.merit(state))
-            state, short = (yield from _restore(problem, solver, state, pairs)), []
+            state, crawl = (yield from _restore(problem, solver, state, pairs)), []
         else:
-            return _STUCK
+            return "the barrier method's line search found no better point"
     return "the barrier method reached the limits of floating point"
 
 
@@ -135,10 +142,11 @@ def _restore(
 ) -> Generator[Iterate, None, State]:
     """Lower the violation alone, until the filter admits the point: A-9."""
     solver.meter.note("barrier: restoring feasibility")
+    solver.forget()
     goal, worst = _RESTORED * main.merit(state).violation, largest(main.violation(state))
     mu = max(main.mu, _RESTORING_MU * worst)
     problem = Restoration(main.program, mu, worst, anchor=state.point.x)
-    state, rests = _recentred(problem, state), 0
+    state, rests, sizes = _recentred(problem, state), 0, list[float]()
     while problem.mu > _LEAST_MU:
         problem = _lowered(problem, state)
         equations = Linearisation(problem, solver, state)
@@ -146,11 +154,14 @@ def _restore(
         found = _search(equations, Filter(0.0))
         state, step = found or (state, 0.0)
         x, y = state.point.x, state.y
-        yield Iterate(x, y, step, (x, y) if rests >= (_RESTS if found else 1) else None)
+        sizes.append(norm(problem.violation(state)))
+        ended = found is None or stagnant(sizes, _PATIENCE, 1 + _NEGLIGIBLE)
+        yield Iterate(x, y, step, (x, y) if ended or rests >= _RESTS else None)
         if (merit := main.merit(state)).violation <= goal and pairs.admits(merit):
-            first, growth = main.program.cone.equalities, min(main.mu / problem.mu, _MOST_GROWTH)
-            return state._replace(y=np.append(np.zeros(first), growth * y[first:]))
-        if found is None:
+            growth = min(main.mu / problem.mu, _MOST_GROWTH)
+            solver.forget()
+            return estimated(main.program.cone, solver, state._replace(y=growth * y))
+        if ended:
             break
     raise BreakdownError("the barrier method found no way back to feasibility")
 

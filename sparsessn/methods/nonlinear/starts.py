@@ -8,8 +8,9 @@ from sparsessn.methods.nonlinear.barrier_problems import BarrierProblem, State
 from sparsessn.model.nonlinear.scaled import ScaledNonlinear
 
 # For gradients of about 1. A slack starts at least this far inside its cone.
-_FIRST_MU, _INSIDE = 0.1, 1e-2
-# A warm start has this multiple of its error's square for μ, and no less than the second figure.
+_FIRST_MU, _INSIDE = 0.1, 0.1
+# A warm start has this multiple of its error's square for μ. The error says little of how many
+# constraints must still change sides, and below the second figure they block the steps.
 _WARM, _LEAST_WARM_MU = 1e-4, 1e-6
 
 

@@ -55,9 +55,13 @@ class Convexifying(Factored):
 
     def __init__(self, meter: Meter) -> None:
         super().__init__(meter, _Steadied(indefinite=True))
-        self._shifts = Shifts()
+        self._shifts, self.shift = Shifts(), 0.0
         self.convex = False
         """Whether the last system that was set up is convex, and needed no shift for that."""
+
+    def forget(self) -> None:
+        """The next systems are of another problem, for which the last shift is no guide."""
+        self._shifts = Shifts()
 
     def set_up(self, system: SaddleSystem) -> FactoredInverse:
         """A pivot of the wrong sign is believed only if the factor can solve the system."""
@@ -74,6 +78,6 @@ class Convexifying(Factored):
         for shift in self._shifts:
             inverse = self.set_up(SaddleSystem(blocks, D, rho + shift))
             if self.convex:
-                self.convex = not shift
+                self.convex, self.shift = not shift, shift
                 yield inverse
         raise BreakdownError("no shift made the Hessian definite")
