@@ -12,6 +12,7 @@ from sparsessn.linalg.types import Array, Matrix
 from sparsessn.model import edits
 from sparsessn.model.bounds import BoundRows
 from sparsessn.model.handles import Constraints, Handles
+from sparsessn.model.held import Held
 from sparsessn.model.nonlinear.program import NonlinearProgram
 from sparsessn.model.program import ConicProgram
 from sparsessn.model.result import Iteration, Result
@@ -138,22 +139,17 @@ class Solver:
         _require_conic(problem)
         self._options, self._settings = options, _conic_settings(options)
         self._session, self._turn = Session(self._settings, again=True), Turn()
-        self._problem, self._forks = problem, 0
         with within_memory(task(problem)):
-            self._seen = problem._copies()
-            """The arrays of `problem` when they were last looked at."""
-            self._bounds = BoundRows(problem._with(self._seen))
-        self._held = self._bounds.problem
-        """The same, checked. The caller cannot reach it, so the work that is kept stays true."""
+            self._held, self._forks = Held(problem), 0
         self._added = Handles(len(problem.b), len(problem.cones))
         self._last: tuple[Array, Array, Array] | None = None
-        self._status: Status | None = None
-        """Of the last solve, unless the problem has changed since."""
+        self._solved: tuple[ConicProgram, Status] | None = None
+        """The problem of the last solve, and how that ended."""
 
     @property
     def problem(self) -> ConicProgram:
         """The problem, with every update so far. An edit to its arrays counts as an update."""
-        return self._problem
+        return self._held.shown
 
     @property
     def _violation(self) -> float:
@@ -177,27 +173,27 @@ class Solver:
         `A_values` and `P_values` replace `problem.A.data` and `problem.P.data`, which holds both
         triangles, or the entries of a dense A row by row. An infinity lifts a bound.
         """
-        with self._turn, within_memory(task(self._held)):
-            changes = self._problem._checked(q, b, A, P, lower, upper)
+        with self._turn, within_memory(task(self.problem)):
+            changes = self.problem._checked(q, b, A, P, lower, upper)
             for name, values in ("A", A_values), ("P", P_values):
                 if values is not None and name in changes:
                     raise InputError(f"give {name} or {name}_values, but not both")
                 if values is not None:
-                    changes[name] = edits.with_values(name, getattr(self._problem, name), values)
+                    changes[name] = edits.with_values(name, getattr(self.problem, name), values)
             if constant is not None:
                 changes["constant"] = finite_number("constant", constant)
-            self._change(changes)
+            self._held.change(changes)
 
     def add_constraints(self, A: Matrix, b: Array, cones: Any) -> Constraints:
         """Add b − Ax ∈ cones after the last row. Returns a handle for `rows` and for removal."""
-        with self._turn, within_memory(task(self._held)):
-            before = self._current()
-            self._change(edits.more_rows(before, A, b, cones))
-            rows = len(self._held.b) - len(before.b)
+        with self._turn, within_memory(task(self.problem)):
+            before = self._held.current()
+            self._held.change(edits.more_rows(before, A, b, cones))
+            rows = len(self.problem.b) - len(before.b)
             if self._last:
                 x, y, z = self._last
                 self._last = x, np.concatenate((y, np.zeros(rows))), z
-            return self._added.new(rows, len(self._held.cones) - len(before.cones))
+            return self._added.new(rows, len(self.problem.cones) - len(before.cones))
 
     def rows(self, constraints: Constraints) -> slice:
         """Where they are in `problem.b`, y and s. That moves as earlier ones are removed."""
@@ -206,9 +202,9 @@ class Solver:
 
     def remove_constraints(self, constraints: Constraints) -> None:
         """Take out what one call of `add_constraints` has added."""
-        with self._turn, within_memory(task(self._held)):
+        with self._turn, within_memory(task(self.problem)):
             rows, cones = self._added.place(constraints)
-            self._change(edits.fewer_rows(self._current(), rows, cones))
+            self._held.change(edits.fewer_rows(self._held.current(), rows, cones))
             self._added.remove(constraints)
             if self._last:
                 x, y, z = self._last
@@ -216,13 +212,13 @@ class Solver:
 
     def add_variables(self, q: Array, A: Matrix, lower: Any = None, upper: Any = None) -> slice:
         """Add variables with the costs q and the columns A after the last. Returns their place."""
-        with self._turn, within_memory(task(self._held)):
-            first = len(self._held.q)
-            self._change(edits.more_columns(self._current(), q, A, lower, upper))
+        with self._turn, within_memory(task(self.problem)):
+            first = len(self.problem.q)
+            self._held.change(edits.more_columns(self._held.current(), q, A, lower, upper))
             if self._last:
-                (x, y, z), zeros = self._last, np.zeros(len(self._held.q) - first)
+                (x, y, z), zeros = self._last, np.zeros(len(self.problem.q) - first)
                 self._last = np.concatenate((x, zeros)), y, np.concatenate((z, zeros))
-            return slice(first, len(self._held.q))
+            return slice(first, len(self.problem.q))
 
     def solve(self, warm_start: WarmStart = None, **options: Any) -> Result:
         """Solve the problem as it stands.
@@ -237,7 +233,7 @@ class Solver:
         if "preconditioner" in options:
             raise InputError("preconditioner cannot change between calls; give it to Solver")
         settings = _conic_settings(self._options | options) if options else self._settings
-        with self._turn, within_memory(task(self._held)):
+        with self._turn, within_memory(task(self.problem)):
             bounds = self._stated()
             if isinstance(warm_start, bool | np.bool_) and not warm_start:
                 start = None
@@ -246,7 +242,7 @@ class Solver:
             else:
                 start = bounds.point(warm_start)
             result = self._session.solve(bounds, start, settings)
-            if self._held is bounds.problem:  # A callback may have edited it.
+            if self._held.checked is bounds.problem:  # A callback may have edited it.
                 self._remember(result)
             return result
 
@@ -259,10 +255,10 @@ class Solver:
         """With no warning of a solution that is not differentiable."""
         with self._turn:
             bounds = self._stated()
-            if self._status is None or self._last is None:
+            if self._solved is None or self._solved[0] is not bounds.problem:
                 raise InputError("the problem as it stands has not been solved; call solve() first")
-            if self._status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CUTOFF):
-                raise InputError(f"the last solve ended as {self._status}, with no solution")
+            if (status := self._solved[1]) in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CUTOFF):
+                raise InputError(f"the last solve ended as {status}, with no solution")
             return Derivative._of(bounds, self._last, self._settings, self._turn, self._session)
 
     def copy(self) -> "Solver":
@@ -275,38 +271,25 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._turn:
-            problem = self._current()
-            kept = {"added": self._added.copy(), "last": self._last, "status": self._status}
+            problem = self._held.current()
+            status = self._solved[1] if self._solved and self._solved[0] is problem else None
+            kept = {"added": self._added.copy(), "last": self._last, "status": status}
             return {"problem": problem._with(problem._copies()), "options": self._options, **kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Solver.__init__(self, state["problem"], **state["options"])
-        self._added, self._last, self._status = state["added"], state["last"], state["status"]
-
-    def _change(self, changes: edits.Changes) -> None:
-        problem = self._problem._with(changes)
-        copies = problem._copies(changes.keys() & self._seen.keys(), self._held)
-        self._problem, self._held = problem, self._held._with(changes | copies)
-        self._seen, self._status = self._seen | copies, None
-
-    def _current(self) -> ConicProgram:
-        """The problem that is held, once it has the edits that were made in place."""
-        if edited := self._problem._edited_since(self._seen):
-            copies = self._problem._copies(edited)
-            self._held = self._held._with(self._held._checked(**copies))
-            self._seen, self._status = self._seen | copies, None
-        return self._held
+        self._added, self._last = state["added"], state["last"]
+        self._solved = state["status"] and (self._held.checked, state["status"])
 
     def _stated(self) -> BoundRows:
         if self._forks != self._turn.forks:
             self._session, self._forks = Session(self._settings, again=True), self._turn.forks
-        if self._current() is not self._bounds.problem:
-            self._bounds = BoundRows(self._held, self._bounds)
-        return self._bounds
+        return self._held.bounds()
 
     def _remember(self, result: Result) -> None:
         """A certificate is no start, and a point that was cut off early is a poor one."""
-        self._status, early = result.status, result.residuals.error > self._settings.tol
+        self._solved = self._held.checked, result.status
+        early = result.residuals.error > self._settings.tol
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return
         if not (result.status is Status.CUTOFF and early and self._last):

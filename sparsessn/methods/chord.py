@@ -13,8 +13,8 @@ from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest, norm
 from sparsessn.methods.equations import ProjectionResidual
 from sparsessn.run.iterate import Iterates, stagnant
-from sparsessn.run.meter import Meter
 from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.factorisations.solver import Factored
 
 # A factor serves while no diagonal entry of V has moved by more than this, as one does at a kink,
 _STALE = 0.2
@@ -36,24 +36,26 @@ class LastFactor:
         held = self._serial == self._direct.serial
         return held and largest(residual.activity - self._activity) <= _STALE
 
-    def renew(self, residual: ProjectionResidual, meter: Meter) -> None:
+    def renew(self, residual: ProjectionResidual, solver: Factored) -> None:
         system = residual.system(residual.value)
-        self._direct.factor(system.blocks, system.D, system.rho, meter)
+        solver.factor(system.blocks, system.D, system.rho)
         self._serial, self._activity = self._direct.serial, residual.activity
 
     def direction(self, residual: ProjectionResidual) -> Array:
         return residual.by(self._direct.solve, residual.value)
 
 
-def chord(residual: ProjectionResidual, factor: LastFactor, meter: Meter, goal: float) -> Iterates:
+def chord(
+    residual: ProjectionResidual, factor: LastFactor, solver: Factored, goal: float
+) -> Iterates:
     """An iterate is the last point before a new factor, or one at which H is within the `goal`."""
     inherited, sizes = factor.serves(residual), [size := norm(residual.value)]
     ceiling = min(_LOST * size, _FAR * math.sqrt(len(residual.z)))
     while size < ceiling and not stagnant(sizes, _PATIENCE):
         if not inherited:
-            factor.renew(residual, meter)
+            factor.renew(residual, solver)
         for steps in itertools.count():
-            meter.check_time()
+            solver.meter.check_time()
             residual, before = residual.moved(factor.direction(residual)), size
             done, size = largest(residual.value) <= goal, norm(residual.value)
             # The kinks are met in the first step, which is far the longest.

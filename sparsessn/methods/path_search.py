@@ -16,7 +16,7 @@ from sparsessn.linalg.types import Array, Indices
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.scaled import ScaledProgram
 from sparsessn.run.iterate import Iterate, Iterates
-from sparsessn.run.meter import Meter
+from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.factorisations.tableau import Tableau
 
 # A start has this much of each slack or multiplier, or up to twice that, so that no two kinks meet.
@@ -32,7 +32,10 @@ _GAIN = 10.0
 _ITERATES = 4
 # Full steps stop once this many have failed to leave fewer kinks ahead.
 _PATIENCE = 2
-# The share of the operations that is spent may run this far ahead of the share of the path.
+# The budget is this many barrier steps, fewer than a warm path takes. Besides its factor, one of
+# those costs as much as the second number of switches.
+_BARRIER_STEPS, _SWITCHES = 8, 14
+# The share of the budget that is spent may run this far ahead of the share of the path.
 _CREDIT = 0.3
 # A full step that moves the scaled point this far has met a singular system.
 _SINGULAR = 1e3
@@ -46,10 +49,10 @@ class _Corner(NamedTuple):
 
 
 def path_search(
-    program: ScaledProgram, tableau: Tableau, meter: Meter, start: Iterate, goal: float, most: float
+    program: ScaledProgram, tableau: Tableau, solver: Factored, start: Iterate, goal: float
 ) -> Iterates:
-    """From the start's active set to a residual of `goal`, for at most `most` operations."""
-    path, n = _Path(program, tableau, meter, most), len(program.q)
+    """From the start's active set to a residual of `goal`."""
+    path, n = _Path(program, tableau, solver), len(program.q)
     corner = path.corner_near(start.x, start.y)
     last, size = start, math.inf
     for _ in range(_ITERATES):
@@ -71,9 +74,9 @@ def path_search(
 class _Path:
     """The tableau is kept at the corner in hand, and aimed at its residual."""
 
-    def __init__(self, program: ScaledProgram, tableau: Tableau, meter: Meter, most: float) -> None:
-        self._program, self._tableau, self._meter = program, tableau, meter
-        self._began, self._most = meter.operations, most
+    def __init__(self, program: ScaledProgram, tableau: Tableau, solver: Factored) -> None:
+        self._program, self._tableau, self._solver = program, tableau, solver
+        self._began = solver.meter.operations
         self._n, cone = len(program.q), program.cone
         self._first = self._n + cone.equalities
         self._may_leap = program.blocks.P is not None
@@ -82,8 +85,9 @@ class _Path:
 
     @property
     def _spent(self) -> float:
-        """The share of the operations that is gone."""
-        return (self._meter.operations - self._began) / self._most
+        """The share of the budget that is gone."""
+        tableau, spent = self._tableau, self._solver.meter.operations - self._began
+        return spent / (_BARRIER_STEPS * (tableau.factor_cost + _SWITCHES * tableau.switch_cost))
 
     def corner_near(self, x: Array, y: Array) -> _Corner:
         s = np.abs(self._program.b - self._program.blocks.A.dot(x))
@@ -99,7 +103,7 @@ class _Path:
         return np.concatenate((-gradient, b - blocks.A.dot(x) - (rows - y)))
 
     def followed(self, corner: _Corner) -> _Corner | None:
-        """The end of the path, unless the operations would not reach it."""
+        """The end of the path, unless the budget would not reach it."""
         tableau, first, z, left = self._tableau, self._first, corner.z, 1.0
         before = self._spent
         while True:
@@ -111,7 +115,7 @@ class _Path:
                 return _Corner(end, tableau.active.copy())
             if self._spent > min(before + _CREDIT + 1 - left, 1.0):
                 return None
-            if self._may_leap and not self._few(len(crossed)) and largest(step) < _SINGULAR:
+            if self._may_leap and not self._tableau.few(len(crossed)) and largest(step) < _SINGULAR:
                 self._may_leap = False
                 z, left = self._after_full_steps(_Corner(z, tableau.active.copy()), step).z, 1.0
                 before = self._spent
@@ -128,7 +132,7 @@ class _Path:
         while largest(step) < _SINGULAR:
             end = corner.z + step
             crossed = end[first:] < -_ROUNDING
-            if self._few(kinks := int(np.count_nonzero(crossed))):
+            if self._tableau.few(kinks := int(np.count_nonzero(crossed))):
                 return corner
             best, fewest, idle = (corner, kinks, 0) if kinks < fewest else (best, fewest, idle + 1)
             if idle >= _PATIENCE or self._spent > 1 - _CREDIT:
@@ -139,12 +143,8 @@ class _Path:
             corner, step = self._moved_to(end, active), self._tableau.direction()
         return self._moved_to(*best)
 
-    def _few(self, kinks: int) -> bool:
-        """Whether following them costs no more than two full steps."""
-        return kinks * self._tableau.switch_cost <= 2 * self._tableau.factor_cost
-
     def _moved_to(self, z: Array, active: Indices) -> _Corner:
         np.maximum(z[self._first :], self._margins, out=z[self._first :])
-        self._tableau.begin(self._program.blocks, active, self._meter)
+        self._tableau.begin(self._program.blocks, active, self._solver)
         self._tableau.aim(self.residual(corner := _Corner(z, active)))
         return corner

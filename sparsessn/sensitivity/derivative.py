@@ -136,7 +136,7 @@ class Derivative:
             if session and session.kept.suits(original, settings):
                 chain, direct = session.kept.chain(original, on_trial=False), session.kept.direct
                 direct.reset()
-                session.kept.ready_for(chain.scaled.blocks)
+                direct.prepare(chain.scaled.blocks)
             else:
                 chain, direct = Chain(original, Options(presolve=False)), Direct()
             self._chain, self._start, self._forks = chain, chain.forward(*point), turn.forks

@@ -69,7 +69,7 @@ class Sensitivity:
         """The dx and dy that offset a change in H, and whether there are any that do."""
         if self._serial != self._direct.serial and isinstance(self._solver, Factored):
             self._direct.reset()
-            self._direct.adopts(self._program.blocks)
+            self._direct.prepare(self._program.blocks)
             self._move_to(self._residual)
         dz, exact = self._solve(dH)
         return dz[: self._n], self._V.apply(dz[self._n :]), exact

@@ -8,8 +8,7 @@ from sparsessn.cones.batch import Form
 from sparsessn.cones.standard import NARROW
 from sparsessn.judge.conic import ConicJudge
 from sparsessn.judge.verdict import Verdict
-from sparsessn.linalg.factors.base import TooLargeError
-from sparsessn.linalg.maps import ExplicitMap, SparseMap
+from sparsessn.linalg.maps import ExplicitMap
 from sparsessn.linalg.types import Array
 from sparsessn.methods.chord import LastFactor, chord
 from sparsessn.methods.path_search import path_search
@@ -22,7 +21,7 @@ from sparsessn.run.iterate import Iterate
 from sparsessn.run.judged import JudgedRun
 from sparsessn.strategy.central_path import CentralPath
 from sparsessn.strategy.context import Context
-from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.factorisations.direct import FEW_ENTRIES, Direct
 from sparsessn.systems.factorisations.solver import Factored
 from sparsessn.systems.factorisations.tableau import Tableau
 from sparsessn.systems.krylov.solver import Krylov
@@ -31,16 +30,12 @@ from sparsessn.transforms.chain import Chain
 
 # Beyond this many entries the set-up is a small part of a solve, and a second copy of A is not.
 _MOST_ENTRIES = 2e6
-# Up to this many entries, and operations in a step, no choice of a factorisation repays its survey.
-_FEW_ENTRIES, _FEW_OPERATIONS = 5e4, 3e7
 # A few steps with a factor of this many products take less than a race of Krylov methods.
 _DEAREST_FACTOR = 1000
-# The path search may cost as much as this many barrier steps, which is less than a warm path takes.
-_BARRIER_STEPS = 8
 # Newton's method refines its point to this share of the tolerance, so that one look will do.
 _REFINED = 1e-2
-# While it keeps failing it is left out of ever more solves, but of no more than this many in a row.
-_LONGEST_REST = 7
+# After this many failures in a row it is left out of one solve more each time, up to the second.
+_FORGIVEN, _LONGEST_REST = 2, 7
 
 _OPTIONS = Options(on_trial=True, presolve=False, kept=True)
 
@@ -51,8 +46,8 @@ class Kept:
     def __init__(self, direct: Direct) -> None:
         self.direct, self._tableau, self._factor = direct, Tableau(direct), LastFactor(direct)
         self._chain: Chain | None = None
-        self._dear, self._light = False, True
-        """Whether a factor has proved too dear, and whether the whole system's is still light."""
+        self._dear = False
+        """Whether a factor has proved too dear."""
         self._failures = self._resting = 0
         self.followed = False
         """Whether the last call has been on a warm barrier path."""
@@ -83,28 +78,13 @@ class Kept:
         chain, factored = self.chain(original), Factored(run.meter, self.direct)
         context = Context(run, chain.scaled, factored, Krylov(run.meter), warm=True)
         self.direct.reset()
-        if not self.ready_for(chain.scaled.blocks):
+        if not (self._tableau.takes(blocks := chain.scaled.blocks) or self.direct.prepare(blocks)):
             costs = context.costs
             if not (costs.factor_is_cheap(_DEAREST_FACTOR) and costs.can_factor()):
                 self._dear, self._chain = not factored.refusal, None
                 return None
         run.start(ConicJudge(chain, run.settings.tol), *chain.forward(*start))
         return context
-
-    def ready_for(self, blocks: Blocks) -> bool:
-        """Whether the system is analysed. A light one is analysed now, as a whole."""
-        if self.direct.adopts(blocks):
-            return True
-        dense = any(isinstance(M, SparseMap) and M.dense.size for M in blocks[:2])
-        if not self._light or dense or blocks.entries > _FEW_ENTRIES:
-            return False
-        try:
-            self._light = self.direct.analyse(blocks, whole=True).step <= _FEW_OPERATIONS
-        except TooLargeError:
-            self._light = False
-        if not self._light:
-            self.direct.forget()
-        return self._light
 
     def attempts(self, context: Context, presolved: float) -> Plan:
         """Newton's method, and then the barrier method from the same start.
@@ -122,10 +102,11 @@ class Kept:
             if run.certified or run.converged_by_row():
                 self._failures = 0
                 return
-            self._resting = min(2**self._failures - 1, _LONGEST_REST)
-            self._failures += self._resting < _LONGEST_REST
-        if entries <= max(_FEW_ENTRIES, 2 * presolved):
+            self._failures += 1
+            self._resting = min(max(self._failures - _FORGIVEN, 0), _LONGEST_REST)
+        if entries <= max(FEW_ENTRIES, 2 * presolved):
             self.followed = True
+            self.direct.prepare(context.program.blocks)
             yield from CentralPath(context, polishing=True).warm_attempts()
 
     def verdict(self, context: Context) -> tuple[Verdict, bool]:
@@ -139,14 +120,11 @@ class Kept:
         return verdict if proved else verdict.withdrawn(), proved
 
     def _newton(self, context: Context, start: Iterate) -> Attempt:
-        run, program, tol = context.run, context.program, context.run.settings.tol
+        run, program, solver = context.run, context.program, context.factored
+        goal = _REFINED * run.settings.tol
+        run.log.note("newton: the start is warm")
         if program.cone.others:
-            run.log.note("newton: the start is warm")
-            steps = chord(
-                context.residual(context.factored), self._factor, run.meter, _REFINED * tol
-            )
-            return Attempt("newton", steps, Until(for_rows=1))
-        run.log.note("newton: along the path from the start's active set")
-        most = _BARRIER_STEPS * context.costs.factored_step()
-        steps = path_search(program, self._tableau, run.meter, start, _REFINED * tol, most)
+            steps = chord(context.residual(solver), self._factor, solver, goal)
+        else:
+            steps = path_search(program, self._tableau, solver, start, goal)
         return Attempt("newton", steps, Until(for_rows=1))

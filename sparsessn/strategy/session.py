@@ -28,6 +28,7 @@ from sparsessn.run.run import Ending
 from sparsessn.strategy.conflict import conflict
 from sparsessn.strategy.kept import Kept
 from sparsessn.strategy.statements import Start, Statement, Statements
+from sparsessn.strategy.tuning import TUNING
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.krylov.standings import Standings
 from sparsessn.transforms.base import Options
@@ -91,7 +92,10 @@ class Session:
                     earlier, final = self.kept.verdict(context)
                     if limit or final:
                         return result_of(run, earlier, limit, original)
-                    start = None if self.kept.followed else start
+                    if earlier.strict <= TUNING.near:
+                        start = earlier.x, earlier.y
+                    elif self.kept.followed:
+                        start = None
                 statement = self._current(original)
         except OutOfTimeError as error:
             return _unchecked(run, original, start, f"{error} in the test of convexity")

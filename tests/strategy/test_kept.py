@@ -72,3 +72,20 @@ def test_newtons_method_rests_while_it_keeps_failing():
         firsts.append(result.history[0].method)
     assert firsts[1] == "newton"
     assert firsts[1:].count("barrier") >= 2
+
+
+@pytest.mark.parametrize("cone", [ssn.Nonnegative(1), ssn.Zero(1)])
+def test_the_factor_outlasts_added_rows(cone, factors):
+    solver, random = (
+        ssn.Solver(next(LOOPS["branching"](np.random.default_rng(0)))),
+        np.random.default_rng(1),
+    )
+    result = solver.solve()
+    for step in range(5):
+        row = random.random(60) * (random.random(60) < 0.2)
+        solver.add_constraints(row, [0.995 * row @ result.x], [cone])
+        factors.clear()
+        result = solver.solve()
+        assert (result.status, result.iterations) == ("solved", 1)
+        assert step < 2 or not factors  # The first edit gives the rows their lasting scale.
+        assert result.x == pytest.approx(ssn.solve(solver.problem, tol=1e-10).x, abs=1e-6)

@@ -24,6 +24,8 @@ from sparsessn.systems.factorisations.whole import Factorisation, WholeDense, Wh
 
 # Operations that go with a solve: on vectors, for each row, and in the interpreter.
 _PER_ROW, _PER_SOLVE = 20, 1e5
+# Up to this many entries, and operations in a step, no choice of a factorisation repays its survey.
+FEW_ENTRIES, _FEW_OPERATIONS = 5e4, 3e7
 
 
 class Direct:
@@ -38,7 +40,7 @@ class Direct:
         self._analyses: dict[object, Analyses] = defaultdict(lambda: Analyses(growing=indefinite))
         self._survey: FactorSurvey | None = None
         self._blocks: Blocks | None = None
-        self._escalated = False
+        self._escalated = self._heavy = False
         self.indefinite = indefinite
         """Whether P may be indefinite, which rules out the reductions."""
         self.reset()
@@ -62,19 +64,25 @@ class Direct:
     def known_cost(self, blocks: Blocks) -> Cost | None:
         return self._cost if blocks is self._blocks else None
 
-    def adopts(self, blocks: Blocks) -> bool:
-        """Whether the analysis is theirs, or can be: they differ in values alone."""
+    def prepare(self, blocks: Blocks) -> bool:
+        """Analyse the system if that is quick, and say whether it now is.
+
+        It is if only the values are new, or if it is light enough to be factored as a whole.
+        """
         if blocks is self._blocks:
             return True
         if self._blocks and isinstance(self._current, WholeLdl) and _alike(blocks, self._blocks):
             self._current.refill(blocks)
             self._blocks, self._others, self.serial = blocks, iter(()), self.serial + 1
             return True
+        dense = any(isinstance(M, SparseMap) and M.dense.size for M in blocks[:2])
+        if self._heavy or dense or blocks.entries > FEW_ENTRIES:
+            return False
+        with suppress(TooLargeError):
+            if self.analyse(blocks, whole=True).step <= _FEW_OPERATIONS:
+                return True
+        self._blocks, self._heavy = None, True
         return False
-
-    def forget(self) -> None:
-        """Choose anew at the next analysis."""
-        self._blocks = None
 
     def analyse(self, blocks: Blocks, *, whole: bool = False) -> Cost:
         """Choose a factorisation, or take the `whole` system, and order it.

@@ -63,12 +63,12 @@ class Factored:
             self._refuse(error)
 
     def set_up(self, system: SaddleSystem) -> "FactoredInverse":
-        self._factor(system.blocks, system.D, system.rho)
+        self.factor(system.blocks, system.D, system.rho)
         return FactoredInverse(self.direct, self.meter, system)
 
     def descent(self, system: CondensedSystem, rhs: Array, target: float) -> Array | None:
         direct, meter, (m, n) = self.direct, self.meter, system.blocks.A.shape
-        self._factor(system.blocks, system.weights.inverse(), system.rho)
+        self.factor(system.blocks, system.weights.inverse(), system.rho)
         if direct.indefinite and not direct.convex():
             return None
 
@@ -94,10 +94,10 @@ class Factored:
         return dx
 
     def definite(self, blocks: Blocks, D: BlockSpectral, rho: float, stiff: float) -> bool:
-        self._factor(blocks, D, rho)
+        self.factor(blocks, D, rho)
         return self.direct.convex()
 
-    def _factor(self, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
+    def factor(self, blocks: Blocks, D: BlockSpectral, rho: float) -> None:
         try:
             self.direct.factor(blocks, D, rho, self.meter)
         except TooLargeError as error:
