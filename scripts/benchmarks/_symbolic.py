@@ -73,7 +73,7 @@ def violation(model: Model, x: Array) -> float:
     """The worst of any constraint, evaluated apart from the program."""
     margins = model.cones[0, :] - ca.sqrt(ca.sum1(model.cones[1:, :] ** 2))
     excess = ca.vertcat(ca.fabs(model.equal), -model.above, -ca.vec(margins))
-    rows = np.ravel(ca.Function("excess", [model.x], [excess])(x))
+    rows = ca.Function("excess", [model.x], [excess])(x).full().ravel()
     return float(np.concatenate((rows, model.lower - x, x - model.upper)).max())
 
 
