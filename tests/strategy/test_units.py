@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import sparsessn as ssn
+from sparsessn.cones.product import Product
+from sparsessn.linalg.maps import SparseMap
+from sparsessn.transforms.weak_links import weak_link_factors
 
 cp = pytest.importorskip("cvxpy")
 
@@ -113,3 +117,11 @@ def test_a_broken_cap_is_named_and_is_no_answer_for_cvxpy(monkeypatch):
     x = cp.Variable(2)
     with pytest.raises(cp.SolverError, match="variance is off by"):
         cp.Problem(cp.Minimize(cp.norm(x))).solve(solver=SparseSSN())
+
+
+def test_a_part_with_no_links_keeps_its_units():
+    """One entry of rounding size links two parts. A third, on its own, is not rescaled for that."""
+    A = sp.block_diag([np.ones((3, 3)), [[1.0]], [[1.0]]], format="lil")
+    A[3, 0] = 1e-15
+    _, columns = weak_link_factors(SparseMap(A.tocsr()), Product(0, 5), np.zeros(5), [])
+    assert columns == pytest.approx([1, 1, 1, 1e-15, 1], rel=1e-3, abs=0)

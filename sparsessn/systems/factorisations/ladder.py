@@ -19,12 +19,14 @@ from sparsessn.linalg.factors.analyses import Analyses
 from sparsessn.linalg.factors.base import TooLargeError
 from sparsessn.linalg.factors.cholmod import cholmod
 from sparsessn.linalg.factors.rslab import rslab
+from sparsessn.systems.factorisations.clustered import Clustered
 from sparsessn.systems.factorisations.dual import DualReduction
 from sparsessn.systems.factorisations.orthogonal import OrthogonalReduction
 from sparsessn.systems.factorisations.peeled import Peeled, Peeling
 from sparsessn.systems.factorisations.primal import PrimalReduction
 from sparsessn.systems.factorisations.survey import FactorSurvey
 from sparsessn.systems.factorisations.whole import Factorisation, WholeDense, WholeLdl
+from sparsessn.systems.krylov.clusters import find_clusters
 
 # A reduction is worth up to this many terms of assembly for each entry of the whole system,
 # and up to the second figure if it keeps more unknowns than it eliminates.
@@ -69,6 +71,8 @@ class Ladder:
 
     def _fastest(self) -> Factorisation | None:
         """None stands for the whole system."""
+        if self._peels and (clustered := self._clustered()):
+            return clustered
         survey, reduction = self._survey, self._reduction()
         if reduction is None or self._needs_reduction or reduction.by_blas:
             return reduction
@@ -84,6 +88,12 @@ class Ladder:
         ):
             return reduction
         return min(filter(None, (reduction, self._whole_core)), key=_step)
+
+    def _clustered(self) -> Factorisation | None:
+        if (clusters := find_clusters(self._blocks)) is None:
+            return None
+        left = next(Ladder(FactorSurvey(clusters.blocks), self._analyses).rungs(reduce=True), None)
+        return left and Clustered(clusters, left)
 
     def _reduction(self) -> Factorisation | None:
         survey, A = self._survey, self._survey.A
@@ -135,10 +145,10 @@ class Ladder:
 
     @property
     def _peels(self) -> bool:
-        """Whether the factor looks expensive enough to repay the passes."""
+        """Whether the factor or its ordering looks expensive enough to repay the passes."""
         survey = self._survey
         large = survey.entries >= _SUPERNODAL_ENTRIES and not self._needs_reduction
-        return large and survey.step > _EXPENSIVE / 4 * survey.entries
+        return large and max(survey.step, survey.rescanning) > _EXPENSIVE / 4 * survey.entries
 
     @property
     def _dense(self) -> bool:

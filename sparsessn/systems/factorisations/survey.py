@@ -25,6 +25,8 @@ _SAMPLE, _EXPANDING = 6, 1000
 _UNCERTAINTY = 2.0
 # Ordering takes these operations for each entry of the data.
 _PER_ENTRY = 700
+# It sets aside a column with this many entries for the root of the order.
+_SET_ASIDE = 10
 # Numbers held for each entry of a semidefinite block's Schur complement, while it is assembled.
 _DENSE_COPIES = 20
 
@@ -109,6 +111,13 @@ class FactorSurvey:
     def ordering(self) -> float:
         """The operations in the symbolic analysis."""
         return _PER_ENTRY * self.blocks.entries if self.step < math.inf else math.inf
+
+    @cached_property
+    def rescanning(self) -> float:
+        """What long columns add to that: minimum degree scans each once for each of its rows."""
+        heights = np.bincount(self.A.sparse.indices).astype(float)
+        heights = heights[heights < _SET_ASIDE * sum(self.A.shape) ** 0.5]
+        return heights.dot(heights) / 2
 
     @property
     def cost(self) -> float:
