@@ -9,7 +9,7 @@
 Both solvers run at their defaults, in turns, on the same data. From pass to pass the parameters
 move by 1%, as in training on one batch, or are drawn afresh. The first pass is not timed. The
 gradient's error is relative, along one direction, against central differences of Clarabel's
-solutions, which have five or six digits themselves. Needs the `cvxpylayers` extra.
+solutions, which may have only four digits themselves. Needs the `cvxpylayers` extra.
 """
 
 import argparse
