@@ -92,7 +92,7 @@ class ConicJudge(Judge):
             return point
         if self._scaled.blurred(x):
             return point._replace(strict=1.0)
-        y = y if point.y.any() else 0 * y
+        y = y if point.y.any() else 0 * y  # As `measure` does where there is no objective.
         scaled = max(self._scaled.dual_residual(x, y), self._scaled.gap(x, y))
         errors = [scaled / _SCALED_TOLERANCE, largest(self.constraints.violations(point.x))]
         if point.residuals.error > max(point.strict, self.tol):

@@ -60,7 +60,7 @@ class _Search:
         self._sizes = np.array([cone.size for cone in self._cones])
         self._starts = self._sizes.cumsum() - self._sizes
         self._lengths, self._y = _lengths(original), y
-        self._chosen = np.flatnonzero(np.isfinite(original.problem.b[self._starts]))
+        self._chosen = np.flatnonzero(np.logical_or.reduceat(y != 0, self._starts))
 
     def smallest(self) -> tuple[Array, Indices]:
         """A certificate, and the rows of its conflict."""

@@ -16,6 +16,7 @@ from sparsessn.linalg.factors.cholmod import cholmod
 from sparsessn.linalg.memory import SOLVE_VECTORS, require_memory, reuse_freed_arrays
 from sparsessn.linalg.parallel import GRAIN
 from sparsessn.linalg.threads import threads_for
+from sparsessn.linalg.types import Array
 from sparsessn.model.bounds import BoundRows
 from sparsessn.model.original import Original
 from sparsessn.model.program import ConicProgram
@@ -32,6 +33,9 @@ from sparsessn.strategy.tuning import TUNING
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.krylov.standings import Standings
 from sparsessn.transforms.base import Options
+
+# A trial in the search for a conflict that needs more steps than this is not worth waiting for.
+_TRIAL_STEPS = 150
 
 
 def task(problem: ConicProgram) -> str:
@@ -79,7 +83,7 @@ class Session:
             if result.status is Status.INFEASIBLE:
                 data = problem if self._again else problem._with(problem._copies(("A", "b")))
                 constraints = data._with({"q": 0 * data.q, "P": None})
-                search = partial(conflict, constraints, result.y.copy(), _solver(settings))
+                search = partial(_conflict, constraints, result.y.copy(), settings)
                 result = result._with(conflict=search)
             return with_bounds(result, bounds)
 
@@ -135,13 +139,18 @@ def _with_bounds_in_shift(
     return preconditioner(system)
 
 
-def _solver(settings: Settings) -> "partial[Result]":
-    """For the solves behind a conflict, which have the caller's tolerance and threads."""
-    return partial(_solve_once, Settings(tol=settings.tol, threads=settings.threads))
+def _conflict(constraints: ConicProgram, y: Array, callers: Settings) -> tuple[str, ...]:
+    """Its solves have the caller's tolerance and threads, and share one more `time_limit`."""
+    end = time.perf_counter() + callers.seconds
 
+    def solve(problem: ConicProgram) -> Result:
+        left = max(end - time.perf_counter(), 0.0)
+        settings = Settings(
+            tol=callers.tol, max_iter=_TRIAL_STEPS, time_limit=left, threads=callers.threads
+        )
+        return Session(settings, again=False).solve(BoundRows(problem), None, settings)
 
-def _solve_once(settings: Settings, problem: ConicProgram) -> Result:
-    return Session(settings, again=False).solve(BoundRows(problem), None, settings)
+    return conflict(constraints, y, solve)
 
 
 def _unchecked(run: JudgedRun, original: Original, start: Start, reason: str) -> Result:

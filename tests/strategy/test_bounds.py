@@ -144,3 +144,13 @@ def test_a_solution_file_with_bounds_is_a_start(suffix, tmp_path, capsys):
     capsys.readouterr()
     assert main(["solve", str(path), "-q", "--warm-start", solution, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["iterations"] == 0
+
+
+def test_huge_bounds_and_costs_are_left_out_as_rows_are():
+    problem = ssn.ConicProgram([1e16, 1, 2], [[1, 1, 1]], [1], [ssn.Zero(1)], lower=0, upper=1e30)
+    solver = ssn.Solver(problem)
+    for b in 1, 2:
+        solver.update(b=[b])
+        result = solver.solve()
+        assert (result.status, result.objective) == ("solved", pytest.approx(b))
+        assert result.z == pytest.approx([-1e16, 0, -1], abs=1e-6, rel=1e-9)

@@ -1,5 +1,6 @@
 """A conflict is infeasible by itself, has no row to spare, and costs nothing until it is read."""
 
+import itertools
 import pickle
 from dataclasses import replace
 
@@ -55,3 +56,9 @@ def test_the_search_is_made_once_and_on_the_data_as_they_were(monkeypatch):
     for same in pickle.loads(pickle.dumps(result)), result, replace(result, reason=""):
         assert set(same.conflict) == {"row 0", "row 1"}
     assert len(calls) == 1
+
+
+def test_a_search_with_no_time_names_the_whole_certificate(monkeypatch):
+    result = ssn.solve(tangled(0), time_limit=1000)
+    monkeypatch.setattr(session.time, "perf_counter", itertools.count(0.0, 2000.0).__next__)
+    assert len(result.conflict) == np.count_nonzero(result.y)
