@@ -156,6 +156,10 @@ class BarrierBatch(Batch):
         """s and y with y − s = v, on or near the central path at μ."""
 
     @abstractmethod
+    def barrier(self, s: Array) -> tuple[float, Array]:
+        """Φ(s) up to a constant, and the y = −∇Φ(s) that is central beside s at μ = 1."""
+
+    @abstractmethod
     def scaling(self, s: Array, y: Array) -> ConeScaling: ...
 
     @abstractmethod
@@ -223,6 +227,9 @@ class SymmetricBatch(BarrierBatch):
     def centred(self, v: Array, mu: float) -> tuple[Array, Array]:
         smooth = partial(smoothed_positive_part, mu=mu)
         return self.function(-v, smooth), self.function(v, smooth)
+
+    def barrier(self, s: Array) -> tuple[float, Array]:
+        return -float(self.centre().dot(self.function(s, np.log))), self.function(s, np.reciprocal)
 
     def undecided(self, s: Array, y: Array, bound: float) -> float:
         return float(self.centre().dot(self.function(y - s, lambda a: 1.0 * (np.abs(a) < bound))))

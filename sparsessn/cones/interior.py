@@ -24,6 +24,10 @@ class Interior:
         pairs = [batch.centred(v[rows], mu) for batch, rows in self._parts]
         return join([s for s, _ in pairs]), join([y for _, y in pairs])
 
+    def barrier(self, s: Array) -> tuple[float, Array]:
+        pairs = [batch.barrier(s[rows]) for batch, rows in self._parts]
+        return sum(value for value, _ in pairs), join([y for _, y in pairs])
+
     def undecided(self, s: Array, y: Array, bound: float) -> float:
         return sum(batch.undecided(s[rows], y[rows], bound) for batch, rows in self._parts)
 

@@ -133,6 +133,15 @@ class ThreeRowBatch(DenseBatch, BarrierBatch):
         shift = np.tile(mu / np.sqrt(mu + dot(columns, columns) / 3), 3) * self.centre()
         return y - v + shift, y + shift
 
+    @quietly
+    def barrier(self, s: Array) -> tuple[float, Array]:
+        # Φ is the conjugate of F. Each facet's first slope is ±(the first ψ over its own).
+        p = self.conjugate(s.reshape(3, -1)[self.dual_rows, :] / self.dual_weights)
+        local = self.local(p)
+        facets = sum(np.log(local.gap / np.abs(facet.slope[0])) for facet in local.facets)
+        legs = sum(c * np.log(leg) for c, leg in zip(local.weights, local.legs, strict=True))
+        return float(np.sum(facets + legs)), (p / self.dual_weights)[self.dual_rows, :].ravel()
+
     def undecided(self, s: Array, y: Array, bound: float) -> float:
         smaller = np.sqrt(np.minimum(*(dot(v, v) for v in (s.reshape(3, -1), y.reshape(3, -1)))))
         return float(np.count_nonzero((bound / _BAND < smaller) & (smaller < bound)))
