@@ -52,7 +52,6 @@ def barrier(
     interior, state = program.cone.interior, state or cold_start(program)
     assert interior is not None
     widening, descent = Widening(program), program.unopposed_descent()
-    most_centring = _MOST_CENTRING if program.cone.others else _MOST_LINEAR_CENTRING
     progress, step = _Progress(), 1.0
     while not (reason := progress.ended()):
         equations = Linearisation(program, interior, solver, state)
@@ -62,12 +61,8 @@ def barrier(
                 program = program._replace(b=b)
                 continue
 
-        predictor = equations.predictor()
-        centring = min((1 - min(1.0, predictor.reach)) ** 3, most_centring)
-        if program.cone.algebra is None:
-            centring = max(centring, _LEAST_CENTRING)
-        direction = equations.corrector(predictor, centring)
-        direction = _lengthened(equations, direction, equations.inverse.set_up_in_solves)
+        set_up = equations.inverse.set_up_in_solves
+        direction = _lengthened(equations, _corrected(equations, program), set_up)
         if direction.reach < _BLOCKED and program.cone.algebra is None:
             direction = max(direction, equations.centring(_RECENTRING), key=lambda d: d.reach)
         direction = equations.refined(direction, wary=step > 0 or state.kappa < state.tau)
@@ -78,6 +73,7 @@ def barrier(
 
         progress.record(state, equations.mu)
         state = equations.advance(direction, primal, dual)
+        del equations, direction  # They would double the memory of the next step.
         if wider := widening.of(state):
             solver.meter.note("barrier: widening the path, since one side keeps growing")
             state, progress = wider, _Progress()
@@ -119,6 +115,16 @@ def undecided(program: ScaledProgram, state: State) -> float:
     return interior.undecided(state.s, y, _UNDECIDED * np.sqrt(mu))
 
 
+def _corrected(equations: Linearisation, program: ScaledProgram) -> Direction:
+    """Mehrotra's direction, which centres the more the shorter the predictor is."""
+    predictor = equations.predictor()
+    most = _MOST_CENTRING if program.cone.others else _MOST_LINEAR_CENTRING
+    centring = min((1 - min(1.0, predictor.reach)) ** 3, most)
+    if program.cone.algebra is None:
+        centring = max(centring, _LEAST_CENTRING)
+    return equations.corrector(predictor, centring)
+
+
 def _lengthened(equations: Linearisation, direction: Direction, set_up: float) -> Direction:
     """Correct the products that would block a longer step, for as long as that pays.
 
@@ -138,6 +144,7 @@ def _lengthened(equations: Linearisation, direction: Direction, set_up: float) -
             best = trial
         gain = _progress(best) / _progress(direction) - 1
         direction, solves = best if gain > 0 else direction, solves + 1
+        del change
         if not gain > _WORTHWHILE / solves:
             break
     return direction

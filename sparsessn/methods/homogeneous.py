@@ -102,7 +102,6 @@ class Linearisation:
         r_y[self._first :] += s
         self._residual = np.concatenate((r_x, r_y))
         self._r_tau = q.dot(x) + b.dot(y) + x.dot(Px) / tau + kappa
-        self._on_rhs, self._on_z = np.concatenate((x, -y)) / tau, np.concatenate((r_x, -r_y)) / tau
         gap = s.dot(y[self._first :]) + tau * kappa
         self.mu = gap / (interior.degree + 1)
 
@@ -204,7 +203,9 @@ class Linearisation:
 
     def _slope(self, rhs: Array, z: Array) -> float:
         """Of r_τ along the solution z."""
-        return float(self._on_rhs.dot(rhs) + self._on_z.dot(z))
+        x, y, _, tau, _ = self._state
+        n, r = len(x), self._residual
+        return float(x.dot(rhs[:n]) - y.dot(rhs[n:]) + r[:n].dot(z[:n]) - r[n:].dot(z[n:])) / tau
 
     def _solve(self, aim: Aim, c: Array, accuracy: Accuracy | None = None) -> Direction:
         rhs = -aim.share * self._residual

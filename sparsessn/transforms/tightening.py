@@ -81,7 +81,7 @@ class Tightening(Transform):
         idle = earlier is not None and earlier.target.b is earlier.source.b
         if idle or not (options.presolve and sparse and len(b) >= _FEWEST_ROWS):
             return source
-        self._left = left = _Remaining(source)
+        left = _Remaining(source)
         self._rounds: list[_Round] = []
         rows = before = left.rows.sum()
         while len(self._rounds) < _ROUNDS and (done := left.reduce()):
@@ -91,6 +91,7 @@ class Tightening(Transform):
         left.finish()
         if before - rows < _WORTHWHILE * before:
             return source
+        self._left = left
         self._columns = kept = np.flatnonzero(left.columns)
         q = left.q if P is None else left.q + P.dot(left.x)
         same = earlier is not None and source.same_matrices(earlier.source)
