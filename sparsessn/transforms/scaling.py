@@ -51,6 +51,10 @@ class Scaling(Transform):
         self.program: ScaledProgram = ScaledProgram(blocks, q / force, b / length)
         return source._replace(P=blocks.P, q=self.program.q, A=A, b=self.program.b)
 
+    def release(self) -> None:
+        super().release()
+        del self._equilibrated
+
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         return x / self.x_units, y / self.y_units
 

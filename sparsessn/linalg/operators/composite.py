@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sparsessn.caching import cached_property
 from sparsessn.linalg.maps import LinearMap, SparseMap, as_map
 from sparsessn.linalg.operators.block import Block
-from sparsessn.linalg.operators.mixed import MixedMap, Placing, Term
+from sparsessn.linalg.operators.mixed import MixedMap, Term
+from sparsessn.linalg.operators.placing import placing
 from sparsessn.linalg.types import Apply, Array, Matrix, Sparse
 
 # SciPy's classes for a matrix, cK, KM, Kᵀ and Kᴴ are private. Their `args` are documented.
@@ -90,9 +91,9 @@ def _merged(one: Term, other: Term) -> Term | None:
     if one.block.operator is not other.block.operator or one.transposed != other.transposed:
         return None
     if ratio := _ratio(one.right.matrix, other.right.matrix):
-        return one._replace(left=Placing(one.left.matrix + ratio * other.left.matrix))
+        return one._replace(left=placing(one.left.matrix + ratio * other.left.matrix))
     if ratio := _ratio(one.left.matrix, other.left.matrix):
-        return one._replace(right=Placing(one.right.matrix + ratio * other.right.matrix))
+        return one._replace(right=placing(one.right.matrix + ratio * other.right.matrix))
     return None
 
 
@@ -127,7 +128,8 @@ def _parts(name: str, operator: Any) -> tuple[Sparse, list[Term]]:
     if kind is _PRODUCT and (right := _diagonal(operator.args[1])) is not None:
         return _multiplied(None, *_parts(name, operator.args[0]), right)
     block = Block(name, operator.original if kind is Foreign else operator)
-    return sp.csr_array((m, n)), [Term(Placing.identity(m), block, Placing.identity(n))]
+    left, right = (placing(sp.eye_array(size, format="csr")) for size in (m, n))
+    return sp.csr_array((m, n)), [Term(left, block, right)]
 
 
 def _multiplied(

@@ -13,59 +13,11 @@ import scipy.sparse as sp
 from sparsessn.caching import cached_property
 from sparsessn.linalg.maps import LinearMap, OperatorMap, SparseMap, as_sparse_map
 from sparsessn.linalg.operators.block import Block
+from sparsessn.linalg.operators.placing import Placing, placing
 from sparsessn.linalg.types import Array, Indices, Sparse
 
 # An operator is asked for a submatrix if that keeps less than this share of it.
 _WORTH_CUTTING = 0.7
-
-
-class Placing:
-    """L or R: a CSR matrix from the rows or columns of the whole to those of one operator."""
-
-    def __init__(self, matrix: Sparse) -> None:
-        self.matrix = matrix
-        plain = matrix.nnz and (np.diff(matrix.indptr) == 1).all()
-        run = plain and (np.diff(matrix.indices) == 1).all()
-        self._run = slice(matrix.indices[0], matrix.indices[-1] + 1) if run else None
-
-    @classmethod
-    def identity(cls, size: int) -> "Placing":
-        return cls(sp.eye_array(size, format="csr"))
-
-    def take(self, v: Array) -> Array:
-        """Mv, as a new array."""
-        return self.matrix @ v if self._run is None else self.matrix.data * v[self._run]
-
-    def add(self, image: Array, v: Array) -> None:
-        """Add Mᵀv to the image."""
-        if self._run is None:
-            image += self._transpose @ v
-        else:
-            image[self._run] += self.matrix.data * v
-
-    @cached_property
-    def _transpose(self) -> Sparse:
-        return self.matrix.T
-
-    def _with_entries(self, data: Array) -> "Placing":
-        M = self.matrix
-        return Placing(sp.csr_array((data, M.indices, M.indptr), shape=M.shape))
-
-    def scaled(self, factors: Array) -> "Placing":
-        return self._with_entries(self.matrix.data * factors[self.matrix.indices])
-
-    def select(self, chosen: Indices | None) -> "Placing":
-        return self if chosen is None else Placing(self.matrix[:, chosen])
-
-    def times(self, matrix: Sparse) -> "Placing":
-        return self if matrix is None else Placing((self.matrix @ matrix).tocsr())
-
-    def squared(self) -> "Placing":
-        return self._with_entries(self.matrix.data**2)
-
-    def used(self) -> Indices:
-        """The operator's rows or columns that have a place."""
-        return np.flatnonzero(np.diff(self.matrix.indptr))
 
 
 class Term(NamedTuple):
@@ -88,7 +40,7 @@ class Term(NamedTuple):
         (m, n), rows, columns = self.block.shape, self.left.used(), self.right.used()
         if len(rows) * len(columns) >= _WORTH_CUTTING * m * n:
             return self
-        left, right = Placing(self.left.matrix[rows]), Placing(self.right.matrix[columns])
+        left, right = placing(self.left.matrix[rows]), placing(self.right.matrix[columns])
         return Term(left, self.block.submatrix(rows, columns), right)
 
 
@@ -101,7 +53,7 @@ class MixedMap(LinearMap):
 
     def __init__(self, known: SparseMap, terms: Iterable[Term]) -> None:
         self.known, self.shape = known, known.shape
-        self.terms = tuple(t for t in terms if t.left.matrix.nnz and t.right.matrix.nnz)
+        self.terms = tuple(t for t in terms if len(t.left.entries) and len(t.right.entries))
         self._flipped = tuple(term.flipped() for term in self.terms)
 
     @property
@@ -155,16 +107,16 @@ class MixedMap(LinearMap):
         """Masks of the hidden rows and columns."""
         rows, columns = (np.zeros(size, dtype=bool) for size in self.shape)
         for term in self.terms:
-            rows[term.left.matrix.indices] = columns[term.right.matrix.indices] = True
+            rows[term.left.places] = columns[term.right.places] = True
         return rows, columns
 
     def _hidden_sums(self, action: Action) -> OperatorMap:
-        squared = self._placed(self.known, Placing.squared, Placing.squared)
+        squared = self._placed(self.known, _squared, _squared)
         (m, n), terms, flipped = self.shape, squared.terms, squared._flipped
         return OperatorMap(
             self.shape,
-            _remembering(lambda w: _added(np.zeros(m), terms, action, w)),
-            _remembering(lambda w: _added(np.zeros(n), flipped, action, w)),
+            lambda w: _added(np.zeros(m), terms, action, w),
+            lambda w: _added(np.zeros(n), flipped, action, w),
         )
 
     @cached_property
@@ -203,22 +155,14 @@ class MixedMap(LinearMap):
         return diagonal
 
 
+def _squared(M: Placing) -> Placing:
+    return M.with_entries(M.entries**2)
+
+
 def _added(image: Array, terms: Iterable[Term], action: Action, v: Array) -> Array:
     for left, block, right, transposed in terms:
         left.add(image, action(block, right.take(v), transposed))
     return image
-
-
-def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """The same weights are often asked about twice in a row, and each answer takes products."""
-    last: list[Array] = []
-
-    def remembered(weights: Array) -> Array:
-        if not (last and np.array_equal(last[0], weights)):
-            last[:] = weights.copy(), function(weights)
-        return last[1]
-
-    return remembered
 
 
 def known_part(M: LinearMap) -> SparseMap:
