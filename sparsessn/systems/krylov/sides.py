@@ -124,13 +124,14 @@ class Sides:
         self, core: Core, *, primal_only: bool = False, was_dual: bool | None = None
     ) -> None:
         self.primal = self.better = CoreSide(core, dual=False)
-        self._other: CoreSide | None = None
+        self._inner_activity: Indices | None = None
         # A cone with no barrier could be inverted only as a dense matrix.
         invertible = all(isinstance(batch, BarrierBatch) for batch in core.rows.others)
         if core.R is None and invertible and not primal_only:
             dual = CoreSide(core, dual=True)
             fewer = dual.activity.sum() < _BIAS[was_dual] * self.primal.activity.sum()
-            self.better, self._other = (dual, self.primal) if fewer else (self.primal, dual)
+            self.better, other = (dual, self.primal) if fewer else (self.primal, dual)
+            self._inner_activity = other.activity > DECOUPLED
 
     def with_entries(self) -> "Sides | None":
         """For a preconditioner to work on: these, or the same with that stand-in for the better
@@ -149,6 +150,6 @@ class Sides:
 
     def inner_activity(self) -> Indices:
         """Which rows of the better side's B matter."""
-        if self._other:
-            return self._other.activity > DECOUPLED
+        if self._inner_activity is not None:
+            return self._inner_activity
         return self.better.W.diagonal() > _INACTIVE

@@ -48,6 +48,7 @@ class Standings:
 
     def decide(self, rival: Kind, won: bool, spent: float, meter: Meter) -> None:
         """Record a trial, which came after the incumbent had spent that many products."""
+        self._built.pop(self.incumbent if won else rival, None)  # The loser's factor goes.
         if not won:
             self.trials[rival] = _WAIT * spent
             return
