@@ -1,6 +1,7 @@
 """The client's side of a cluster: finding one, sending it tasks, and waiting for them."""
 
 import threading
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -13,6 +14,8 @@ from sparsessn.linalg.deadline import OutOfTimeError, deadline
 
 # Seconds between looks at the time limit, while the cluster has not answered.
 _PATIENCE = 1.0
+# Dask logs only messages of under 1 MB, so these take little room.
+_MESSAGES = 4
 
 _local: list[Client] = []
 _starting = threading.Lock()
@@ -40,6 +43,21 @@ def local_cluster(**options: Any) -> LocalCluster:
     return LocalCluster(
         host="127.0.0.1", dashboard_address=None, scheduler_kwargs=scheduler, **options
     )
+
+
+def shorten_message_logs(client: Client) -> None:
+    """Each of Dask's streams keeps its last thousand messages, which here hold whole vectors."""
+    _shorten([client.scheduler_comm])
+    client.run_on_scheduler(_shorten_to_workers)
+
+
+def _shorten_to_workers(dask_scheduler: Any) -> None:
+    _shorten(dask_scheduler.stream_comms.values())
+
+
+def _shorten(streams: Iterable[Any]) -> None:
+    for stream in streams:
+        stream.recent_message_log = deque(maxlen=_MESSAGES)
 
 
 @contextmanager

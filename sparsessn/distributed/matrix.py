@@ -11,7 +11,13 @@ from distributed import Client, Future
 from scipy.sparse.linalg import LinearOperator
 
 from sparsessn.distributed import tasks
-from sparsessn.distributed.cluster import carrying_data, chosen_client, naming_losses, results
+from sparsessn.distributed.cluster import (
+    carrying_data,
+    chosen_client,
+    naming_losses,
+    results,
+    shorten_message_logs,
+)
 from sparsessn.errors import InputError
 from sparsessn.linalg.operators.composite import by_parts
 from sparsessn.linalg.types import Array, Indices
@@ -65,9 +71,8 @@ class DaskMatrix(LinearOperator):
     def __init__(self, row_blocks: Any, client: Client | None = None) -> None:
         chunks = _chunks(row_blocks)
         self.client = client = chosen_client(client, (row[0] for row in chunks))
-        loads = [dask.delayed(tasks.loaded)(number, *row) for number, row in enumerate(chunks)]
-        with carrying_data():
-            blocks = client.compute(loads)
+        shorten_message_logs(client)
+        blocks = _load(client, chunks)
         facts = client.gather(client.map(tasks.facts, blocks, pure=False))
         heights, widths = zip(*(own.shape for own in facts), strict=True)
         for number, width in enumerate(widths):
@@ -174,6 +179,23 @@ def _chunks(row_blocks: Any) -> list[list[Any]]:
     if not chunks:
         raise InputError("row_blocks is empty")
     return chunks
+
+
+def _load(client: Client, chunks: list[list[Any]]) -> list[Future]:
+    """Every product waits for the fullest worker, so Dask is asked to deal the blocks evenly."""
+    threads = client.nthreads()
+    seats = [w for k in range(max(threads.values(), default=0)) for w in threads if k < threads[w]]
+    hands = defaultdict(list)
+    for number, row in enumerate(chunks):
+        free = seats and not isinstance(row[0], Future)
+        hands[seats[number % len(seats)] if free else None].append(number)
+    blocks: dict[int, Future] = {}
+    for worker, numbers in hands.items():
+        loads = [dask.delayed(tasks.loaded)(number, *chunks[number]) for number in numbers]
+        wish = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        with carrying_data():
+            blocks.update(zip(numbers, client.compute(loads, **wish), strict=True))
+    return [blocks[number] for number in range(len(chunks))]
 
 
 def _neighbours(client: Client, blocks: dict[int, Future]) -> list[Sequence[int]]:

@@ -1,5 +1,6 @@
 """`DaskMatrix` on a local cluster of two worker processes."""
 
+import gc
 import os
 
 import numpy as np
@@ -70,6 +71,15 @@ def test_it_acts_as_its_dense_twin(client, source):
         np.testing.assert_allclose(operator @ x, dense @ x, atol=1e-12)
         np.testing.assert_allclose(operator.T @ y, y @ dense, atol=1e-12)
     np.testing.assert_array_equal(square.diagonal(), twin[90:150].diagonal())
+
+
+def test_the_blocks_are_dealt_evenly_and_no_vector_is_kept(client):
+    M = DaskMatrix([dask.delayed(sp.eye_array)(5, 4321) for _ in range(6)], client)
+    assert [len(shard.rows) for shard in M._shards] == [15, 15]
+    for _ in range(12):
+        M @ np.ones(4321)
+    held = (part for whole in gc.get_objects() if type(whole) is tuple for part in whole)
+    assert sum(isinstance(part, np.ndarray) and part.shape == (4321,) for part in held) < 12
 
 
 def test_many_partial_sums_are_added_on_the_workers(client, monkeypatch):
