@@ -16,6 +16,7 @@ from sparsessn.linalg.vectors import largest
 from sparsessn.model.scaled import Blocks
 from sparsessn.run.meter import Meter
 from sparsessn.systems.accuracy import Accuracy
+from sparsessn.systems.krylov.clusters import Condensed
 from sparsessn.systems.krylov.contest import Contest
 from sparsessn.systems.krylov.elimination import Eliminated
 from sparsessn.systems.krylov.standings import Standings
@@ -25,6 +26,9 @@ from sparsessn.systems.operators import CondensedSystem, SaddleSystem
 _LEAST_PRODUCTS = {True: 30, False: 120}
 # Stands for the weight 0 of an inactive row, so that D exists.
 _INACTIVE = 1e-20
+# A residual that is small beside the infeasibility may still block the step. So an estimate goes on
+# until its error's energy is small, or its residual is this share of the target.
+_BESIDE_ENERGY = 0.03
 # A caller's preconditioner needs D ≻ 0; the barrier's D is 0 on equalities.
 _LEAST_D = 1e-10
 # CG cannot shrink a random vector to this residual on an indefinite matrix without noticing.
@@ -97,8 +101,15 @@ class KrylovInverse:
         descent: bool,
     ) -> None:
         self._meter, self._system, blocks = meter, system, system.blocks
+        # A descent's weights may be 0, and their D is then beyond the entries of a cluster.
+        clusters = None if own or descent else standings.clusters(blocks)
+        self._condensed, D = None, system.D
+        if clusters:
+            meter.spend(clusters.inversion)
+            self._condensed = Condensed(clusters, D, system.rho)
+            blocks, D = clusters.blocks, self._condensed.D
         elimination = standings.elimination(blocks, meter, active=own is None)
-        self._eliminated = Eliminated(elimination, system.D, system.rho)
+        self._eliminated = Eliminated(elimination, D, system.rho)
         self._contest = Contest(meter, standings, self._eliminated.core, own, descent=descent)
         self._passes = 10.0 * system.shape[0] + self._contest.unit
         meter.spend(2 * self._passes)
@@ -113,6 +124,15 @@ class KrylovInverse:
         self, u: Array, v: Array, first: float, second: float, energy: float = 0.0
     ) -> tuple[Array, Array, bool]:
         """(dx, dy) to about this `Accuracy`, and whether CG met negative curvature."""
+        if self._condensed is None:
+            return self._on_core(u, v, first, second, energy)
+        reduced = self._condensed.reduce(u, v)
+        dx, dy, curved = self._on_core(reduced.u, reduced.v, first, second, energy)
+        return *self._condensed.expand(reduced, dx, dy), curved
+
+    def _on_core(
+        self, u: Array, v: Array, first: float, second: float, energy: float
+    ) -> tuple[Array, Array, bool]:
         self._meter.spend(self._passes)
         u, v = self._eliminated.reduce(u, v)
         core_u, core_v = self._eliminated.core_rhs(u, v)
@@ -124,7 +144,9 @@ class KrylovInverse:
 
     def _within(self, rhs: Array, accuracy: Accuracy, energy: float = 0.0) -> Array:
         u, v = rhs[: accuracy.split], rhs[accuracy.split :]
-        return np.concatenate(self.once(u, v, accuracy.first / 2, accuracy.second / 2, energy)[:2])
+        share = _BESIDE_ENERGY if energy else 0.5
+        found = self.once(u, v, share * accuracy.first, share * accuracy.second, energy)
+        return np.concatenate(found[:2])
 
     def solve(
         self, rhs: Array, accuracy: Accuracy, guess: Array | None = None, *, insist: bool = False

@@ -4,6 +4,7 @@ from sparsessn.errors import InputError
 from sparsessn.linalg.types import Array
 from sparsessn.model.scaled import Blocks
 from sparsessn.run.meter import Meter
+from sparsessn.systems.krylov.clusters import Clusters, find_clusters
 from sparsessn.systems.krylov.elimination import Core, Elimination
 from sparsessn.systems.krylov.iterations import ConjugateGradients, CoreSolver
 from sparsessn.systems.krylov.sides import Sides
@@ -30,6 +31,12 @@ class Standings:
         self._shared: Shared | None = None
         self._built: dict[Kind, Preconditioner] = {}
         self._dual: bool | None = None
+        self._clusters: tuple[Blocks, Clusters | None] | None = None
+
+    def clusters(self, blocks: Blocks) -> Clusters | None:
+        if self._clusters is None or self._clusters[0] is not blocks:
+            self._clusters = blocks, find_clusters(blocks) if self.convex else None
+        return self._clusters[1]
 
     def elimination(self, blocks: Blocks, meter: Meter, *, active: bool = True) -> Elimination:
         """New blocks keep the ranking, and nothing that was built."""
@@ -38,7 +45,10 @@ class Standings:
                 raise InputError(f"preconditioner={self._choice!r} needs the entries of A and P")
             meter.spend(30 * blocks.A.operations)
             elimination = Elimination(blocks, active=active, convex=self.convex)
-            self._shared, self._built = Shared(elimination, self.smooth, forced=self._forced), {}
+            smooth, clusters = self.smooth, self._clusters and self._clusters[1]
+            if clusters and clusters.blocks is blocks and smooth is not None:
+                smooth = smooth[clusters.columns]
+            self._shared, self._built = Shared(elimination, smooth, forced=self._forced), {}
         return self._shared.elimination
 
     def sides(self, core: Core, *, primal_only: bool) -> Sides:
