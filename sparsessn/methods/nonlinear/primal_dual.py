@@ -4,7 +4,7 @@ Algorithm A of Wächter and Biegler, "On the implementation of an interior-point
 algorithm for large-scale nonlinear programming", with cones in the place of bounds. It departs from
 the paper in three ways. A corrected direction is tried before the plain one. The way back to
 feasibility minimises the 2-norm of the violation, which needs no more variables and cannot fail in
-its turn. And that way is also taken when the steps only crawl.
+its turn. And that way is also taken when the steps crawl or the multipliers explode.
 """
 
 from collections.abc import Generator
@@ -38,6 +38,8 @@ _CRAWL, _SHORT, _GAIN = 10, 0.05, 1.1
 # Multipliers that balance a shift's force beyond this multiple of ∇f would call for a larger shift,
 # and that for larger multipliers. They are estimated anew.
 _FORCED = 1e2
+# Multipliers beyond this multiple of ∇f are a sign that the rows cannot be met near here.
+_EXPLODED = 1e8
 # Restoration ends at this share of the violation with which it began.
 _RESTORED = 0.1
 # It starts with μ at this share of the worst violation, at least.
@@ -45,8 +47,8 @@ _RESTORING_MU = 0.1
 # It is at rest after this many steps that each promise less than this share of the violation,
 # within this multiple of 1 + ‖x‖.
 _RESTS, _NEGLIGIBLE, _FAR = 3, 1e-3, 100.0
-# It also ends when this many steps together have gained less than that share.
-_PATIENCE = 20
+# So it is when this many steps together have gained less than that; after this many it ends.
+_IDLE, _PATIENCE = 15, 60
 # Its multipliers grow by at most this factor to suit the μ of the main problem.
 _MOST_GROWTH = 1e2
 # A violation below this in every row is no reason for it.
@@ -63,25 +65,26 @@ def primal_dual(problem: BarrierProblem, solver: Convexifying, state: State) -> 
     cone, pairs = problem.program.cone, Filter(problem.merit(state).violation)
     if not state.y[: cone.equalities].any():
         state = estimated(cone, solver, state)
-    step, crawl = 0.0, list[float]()
+    step, crawl, stuck = 0.0, list[float](), False
     while problem.mu > _LEAST_MU:
         if step >= _TRUSTED and (lowered := _lowered(problem, state)) is not problem:
             problem = lowered
             pairs.clear()
-        crawling = stagnant(crawl, _CRAWL, _GAIN)
-        if not crawling and (found := _search(Linearisation(problem, solver, state), pairs)):
+        if not stuck and (found := _search(Linearisation(problem, solver, state), pairs)):
             before, (state, step) = state.point, found
-            force = solver.shift * largest(state.point.x - before.x)
-            if force > _FORCED * max(1.0, largest(before.gradient)):
+            force_of_f = max(1.0, largest(state.point.gradient))
+            if solver.shift * largest(state.point.x - before.x) > _FORCED * force_of_f:
                 state = estimated(cone, solver, state)
-            short = step < _SHORT and largest(problem.violation(state)) > _SOLVED * problem.mu
-            crawl = [*crawl, problem.merit(state).violation] if short else []
+            infeasible = largest(problem.violation(state)) > max(_SOLVED * problem.mu, _FEASIBLE)
+            crawl = [*crawl, problem.merit(state).violation] if infeasible and step < _SHORT else []
+            exploded = largest(state.y) > _EXPLODED * force_of_f
+            stuck = infeasible and (exploded or stagnant(crawl, _CRAWL, _GAIN))
             yield Iterate(state.point.x, state.y, step)
         elif _lowered(problem, state) is not problem:
             step = 1.0  # Only rounding is left of this barrier problem.
         elif largest(problem.violation(state)) > _FEASIBLE:
             pairs.add(problem.merit(state))
-            state, crawl = (yield from _restore(problem, solver, state, pairs)), []
+            state, crawl, stuck = (yield from _restore(problem, solver, state, pairs)), [], False
         else:
             return "the barrier method's line search found no better point"
     return "the barrier method reached the limits of floating point"
@@ -155,13 +158,13 @@ def _restore(
         state, step = found or (state, 0.0)
         x, y = state.point.x, state.y
         sizes.append(norm(problem.violation(state)))
-        ended = found is None or stagnant(sizes, _PATIENCE, 1 + _NEGLIGIBLE)
-        yield Iterate(x, y, step, (x, y) if ended or rests >= _RESTS else None)
+        resting = found is None or rests >= _RESTS or stagnant(sizes, _IDLE, 1 + _NEGLIGIBLE)
+        yield Iterate(x, y, step, (x, y) if resting else None)
         if (merit := main.merit(state)).violation <= goal and pairs.admits(merit):
             growth = min(main.mu / problem.mu, _MOST_GROWTH)
             solver.forget()
             return estimated(main.program.cone, solver, state._replace(y=growth * y))
-        if ended:
+        if found is None or stagnant(sizes, _PATIENCE, 1 + _NEGLIGIBLE):
             break
     raise BreakdownError("the barrier method found no way back to feasibility")
 

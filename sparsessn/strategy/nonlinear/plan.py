@@ -51,6 +51,8 @@ _NEWTON_STEPS, _LOST = 12, 1e2
 _WARM_PATIENCE = 5
 # A descent is given up if this many steps from a warm start fail to halve the error.
 _PATIENCE = 20
+# And this many from a cold one, on a problem so small that another start costs next to nothing.
+_SMALL_PATIENCE = 200
 # The penalty of the last attempt, which puts feasibility before all else.
 _STIFF_PENALTY = 1e4
 # A descent is resumed if the balance of objective and rows has changed by this factor on the way.
@@ -127,7 +129,8 @@ class _Search:
             y = 0 * y
         first, *others = descents.ranked()
         if not self._decided:
-            yield from self._descend(first, x, y)
+            patience = _SMALL_PATIENCE * (descents.primal_dual and self._program.small)
+            yield from self._descend(first, x, y, patience=patience)
         if self._open and self._rescaled():
             yield from self._descend(first, descents.latest.x, 0 * y)
         if self._open and others:
@@ -209,10 +212,11 @@ class _Search:
         if direction is None:
             return False
         lower = value - math.sqrt(run.settings.tol) * _ESCAPE**2 * program.force
+        name = "barrier" if self._descents.primal_dual else "augmented_lagrangian"
         for x in saddle.x + direction, saddle.x - direction:
             try:
                 self._move_to(saddle._replace(x=self._inside(saddle.x, x)))
-                yield from self._descend("augmented_lagrangian", *run.best_iterate[:2])
+                yield from self._descend(name, *run.best_iterate[:2])
             finally:
                 found = run.best.residuals.primal <= run.settings.tol and run.best.objective < lower
                 if not found:

@@ -55,7 +55,9 @@ class Convexifying(Factored):
 
     def __init__(self, meter: Meter) -> None:
         super().__init__(meter, _Steadied(indefinite=True))
-        self._shifts, self.shift = Shifts(), 0.0
+        self._shifts = Shifts()
+        self.shift = 0.0
+        """What the last of the `inverses` added to the Hessian."""
         self.convex = False
         """Whether the last system that was set up is convex, and needed no shift for that."""
 
@@ -72,6 +74,10 @@ class Convexifying(Factored):
                 break
         self.convex = convex
         return inverse
+
+    def definite(self, blocks: Blocks, D: BlockSpectral, rho: float, stiff: float) -> bool:
+        self.set_up(SaddleSystem(blocks, D, rho))
+        return self.convex
 
     def inverses(self, blocks: Blocks, D: BlockSpectral, rho: float) -> Iterator[Inverse]:
         """Those of convex systems with ever larger shifts. Each is valid until the next."""
