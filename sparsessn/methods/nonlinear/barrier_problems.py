@@ -100,9 +100,7 @@ class BarrierProblem:
         return max(largest(dual) / size, off_centre / size, largest(primal))
 
     def _barrier(self, s: Array) -> float:
-        algebra = self.program.cone.algebra
-        assert algebra is not None
-        return -self.mu * float(algebra.identity.dot(algebra.function(s, np.log)))
+        return self.mu * self.interior.barrier(s)[0]
 
 
 @dataclass(frozen=True, kw_only=True)

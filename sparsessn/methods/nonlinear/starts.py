@@ -16,15 +16,11 @@ _WARM, _LEAST_WARM_MU = 1e-4, 1e-6
 
 def cold_start(program: ScaledNonlinear, x: Array) -> tuple[BarrierProblem, State]:
     """A row that holds with room to spare is its own slack, and a linear one then stays so."""
-    problem, point, first = (
-        BarrierProblem(program, _FIRST_MU),
-        program.at(x),
-        program.cone.equalities,
-    )
-    algebra = program.cone.algebra
-    assert algebra is not None
-    s = algebra.function(point.constraint[first:] + problem.room, lambda v: np.maximum(v, _INSIDE))
-    y = algebra.function(s, lambda v: problem.mu / v)
+    problem, point = BarrierProblem(program, _FIRST_MU), program.at(x)
+    first, g = program.cone.equalities, point.constraint.copy()
+    g[first:] += problem.room - (inside := _INSIDE * problem.interior.centre())
+    s = (g + program.cone.project(-g))[first:] + inside
+    y = problem.mu * problem.interior.barrier(s)[1]
     return problem, State(point, s, np.append(np.zeros(first), y))
 
 

@@ -31,7 +31,7 @@ class Descents:
 
     def __init__(self, program: ScaledNonlinear, solver: LinearSolver, settings: Settings) -> None:
         self._program, self._solver, self._settings = program, solver, settings
-        suited = settings.barrier == "log" and program.cone.algebra is not None
+        suited = settings.barrier == "log" and program.cone.interior is not None
         self.primal_dual = suited and isinstance(solver, Convexifying)
         """Whether the barrier takes primal-dual steps, and not the augmented Lagrangian's."""
         self.latest: Iterate

@@ -75,10 +75,6 @@ def solve_nonlinear(problem: NonlinearProgram, settings: Settings, warm_start: A
     x, y = start or (problem.x0, np.zeros(rows))
     with threads_for(rows + len(x), settings.threads), np.errstate(all="ignore"):
         program = ScaledNonlinear(problem, x, "warm_start's x" if start else "x0")
-        if settings.method in ("barrier", "smoothing") and program.cone.algebra is None:
-            raise InputError(
-                f"method={settings.method!r} works only with symmetric and circular cones"
-            )
         program.equilibrate(x)
         run = JudgedRun(settings, began)
         with run.meter.binding():
@@ -95,6 +91,14 @@ class _Search:
     def __init__(self, run: JudgedRun, program: ScaledNonlinear, solver: LinearSolver) -> None:
         self._run, self._program, self._solver = run, program, solver
         self._start, self._descents = run.best_iterate, Descents(program, solver, run.settings)
+        name, symmetric = run.settings.method, program.cone.algebra is not None
+        if (name == "smoothing" and not symmetric) or (
+            name == "barrier" and name not in self._descents.ranked()
+        ):
+            others = ", and on a factor with exponential and power cones" * (name == "barrier")
+            raise InputError(
+                f"method={name!r} works only with symmetric and circular cones{others}"
+            )
         self._reason = run.reason
         """Why the last descent that gave up did so."""
         self.conflict: tuple[str, ...] = ()

@@ -126,6 +126,8 @@ def test_repeated_equalities_and_bounds_that_coincide_keep_the_multipliers_finit
         ssn.SecondOrder(210),
         ssn.Circular(3, 0.4, count=70),
         ssn.Semidefinite(15),
+        ssn.Exponential(70),
+        ssn.Power(0.3, 70),
     ],
     ids=repr,
 )
