@@ -10,8 +10,8 @@ point x̄,
 The second has the multiplier y = (s − g)/ν, and so the same Newton system with D + νI for D.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,12 @@ from sparsessn.model.scaled import Blocks, Point
 
 # κ. Where two bounds coincide, their multipliers then stay near 1/κ.
 _ROOM = 1e-5
+# A problem is solved once its error is this multiple of μ.
+_SOLVED = 10.0
+# Then μ falls by this factor, or to this power; but by no more than a slack can in one step.
+_CUT, _POWER, _DEEPEST_CUT = 0.2, 1.5, 1e-2
+# Below this μ no digit of the point can change any more.
+_LEAST_MU = 1e-20
 # Errors count in proportion to the mean multiplier, once that exceeds this.
 _LARGE_MULTIPLIER = 100.0
 
@@ -45,6 +51,8 @@ class BarrierProblem:
     mu: float
     softness: float = 0.0
     """ν."""
+    caution: float = 0.0
+    """Added to the Hessian alone."""
 
     @property
     def interior(self) -> Interior:
@@ -89,7 +97,18 @@ class BarrierProblem:
         point, _, y = state
         return self.gradient(point) + point.A.rdot(y), self.violation(state) + self.softness * y
 
-    def error(self, state: State) -> float:
+    @property
+    def exhausted(self) -> bool:
+        return self.mu <= _LEAST_MU
+
+    def lowered(self, state: State) -> Self:
+        """The problem with the next μ for which this state is no solution, or else this one."""
+        problem, least = self, _DEEPEST_CUT * self.mu
+        while problem.mu > least and problem._error(state) <= _SOLVED * problem.mu:
+            problem = replace(problem, mu=max(min(_CUT * problem.mu, problem.mu**_POWER), least))
+        return problem
+
+    def _error(self, state: State) -> float:
         """Wächter and Biegler's (5), with the mean product in each cone."""
         cone, (dual, primal) = self.program.cone, self.residuals(state)
         owners, centre = cone.owners[cone.equalities :], self.interior.centre()

@@ -21,8 +21,9 @@ from sparsessn.methods.nonlinear.barrier_problems import BarrierProblem, State
 from sparsessn.systems.accuracy import SlackAccuracy
 from sparsessn.systems.nonlinear.inertia import DEPENDENT, Convexifying
 
-# The share of the way to the boundary that a step goes.
-_BOUNDARY = 0.99
+# The share of the way to the boundary that a step goes. The scaling of a nonsymmetric cone holds
+# only near the path, so with those it is the second.
+_BOUNDARY, _NONSYMMETRIC = 0.99, 0.8
 # A solve may leave this share of the residuals, and of the scaled point.
 _FORCING = 1e-2
 # A direction longer than this multiple of 1 + ‖x‖ comes from a singular Hessian, which is shifted.
@@ -71,7 +72,9 @@ class Linearisation:
         D = scaling.hessian.shift(problem.softness + dependent)
         top, bottom = (_FORCING * max(norm(r), mu) for r in (self._dual, self.primal))
         self._accuracy = SlackAccuracy(len(x), top, bottom, D, _FORCING**2 * mu, 0.0)
-        for self._inverse in solver.inverses(problem.blocks(state), D, problem.damping):
+        for self._inverse in solver.inverses(
+            problem.blocks(state), D, problem.damping + problem.caution
+        ):
             self.plain = self.towards(self.primal)
             if largest(self.plain.x) <= _REACH * (1 + largest(x)):
                 break
@@ -87,8 +90,9 @@ class Linearisation:
             dy[:first] = 0.0
         scaled_y = scaling.scale(dy[first:])
         scaled_s = aim - scaled_y
-        lowest = scaling.lowest(scaled_s, scaled_y, opposite=False)
-        steps = (_BOUNDARY / max(-low, _BOUNDARY) for low in lowest)
+        share = _BOUNDARY if self.problem.program.cone.algebra else _NONSYMMETRIC
+        lowest = scaling.lowest(scaled_s / share, scaled_y / share, opposite=False)
+        steps = (1 / max(-low, 1.0) for low in lowest)
         return Direction(dx, dy, scaled_s, scaled_y, *steps)
 
     def corrected(self) -> Direction:
