@@ -69,6 +69,19 @@ def test_condensing_is_exact(model):
     assert_allclose(factor.solve(rhs), expected, atol=1e-7 * np.abs(expected).max())
 
 
+def test_entropy_leaves_bounds_and_the_marginals():
+    """Two of the sums are short, so at first their variables seem to form one cluster."""
+    sums = np.r_[np.kron(np.eye(2), np.ones(3)), np.kron(np.ones(2), np.eye(3))]
+    cones = np.kron(np.eye(6), [[0], [-1], [0]]), np.kron(np.eye(6), [[-1], [0], [0]])
+    A, b = np.block([[sums, 0 * sums], list(cones)]), np.r_[3, 3, 2, 2, 2, np.tile([0, 0, 1], 6)]
+    q = np.r_[np.zeros(6), -np.ones(6)]
+    problem = ssn.ConicProgram(q, A, b, [ssn.Zero(5), ssn.Exponential(count=6)])
+    left = find_clusters(blocks_of(problem)).blocks
+    assert left.A.shape == (11, 6)
+    assert list(left.A.row_lengths()[5:]) == [1] * 6
+    assert_allclose(ssn.solve(problem, linear_solver="iterative").x[:6], 1, atol=1e-6)
+
+
 def test_a_cone_with_two_long_rows_is_no_cluster():
     A = sp.hstack([np.insert(X, range(0, M, 2), 0, axis=0), sp.kron(sp.eye(7), [[-1], [0], [0]])])
     problem = ssn.ConicProgram(np.ones(N + 7), A, np.ones(21), [ssn.SecondOrder(3, count=7)])

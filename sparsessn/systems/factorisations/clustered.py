@@ -21,7 +21,7 @@ class Clustered(Factorisation):
 
     def analyse(self) -> Cost:
         (name, factor, solve), clusters = self._left.analyse(), self._clusters
-        name = name.replace(", by", " with its clusters condensed, by")
+        name = name.replace(", by", ", with the clusters condensed, by")
         return Cost(name, factor + clusters.inversion, solve + clusters.entries)
 
     def factor(self, D: BlockSpectral, rho: Array | float, delta: Array | float) -> bool:
