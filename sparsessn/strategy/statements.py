@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsessn.errors import DataLostError
 from sparsessn.judge.conclusion import conclusion, standing_certificate
 from sparsessn.judge.conic import ConicJudge
 from sparsessn.judge.verdict import Verdict
@@ -151,7 +152,10 @@ class Statements:
 
     def _close(self) -> None:
         if self._open is not None:
-            self._open.append(self._judge.in_full(self._run.best))
+            try:
+                self._open.append(self._judge.in_full(self._run.best))
+            except DataLostError:  # The point stands, but nothing can be claimed of it.
+                self._open.append(self._run.best.withdrawn())
             self._open = None
 
     def _remedy(self, chain: Chain) -> Units | None:

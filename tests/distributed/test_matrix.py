@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import sparsessn as ssn
 from scripts.benchmarks._operator_models import kkt_error, lasso
+from tests.test_docs import PAGES, examples
 
 distributed = pytest.importorskip("distributed")
 
@@ -153,6 +154,13 @@ def test_lost_data_end_the_solve_with_its_best_point(client, files, spoil, cause
     assert kkt_error(twin, result.x, result.y) == pytest.approx(best)
     with pytest.raises(DataLostError, match=cause):
         M @ np.ones(60)
+
+
+def test_the_example_in_the_manual(client):
+    namespace = {"__name__": "example"}
+    exec("import numpy as np, scipy.sparse as sp, sparsessn as ssn", namespace)
+    exec(examples(PAGES["operators.md"])[1].replace('"__main__"', '"example"'), namespace)
+    assert namespace["result"].status == "solved"
 
 
 def test_with_no_client_it_starts_one_cluster_on_this_machine(monkeypatch):

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsessn as ssn
 from scripts.benchmarks._operator_models import blur, deblurring, kkt_error, lasso, svm
+from sparsessn.errors import DataLostError
 from sparsessn.model.original import Original
 from sparsessn.systems.krylov.elimination import Elimination
 from sparsessn.transforms.chain import Chain
@@ -44,7 +46,20 @@ def inside_cones(K):
     return ssn.ConicProgram(np.ones(90), ssn.block_operator([[K]]), b, cones, P=EYE(90))
 
 
+def logistic(K):
+    """Σ log(1 + exp(Kw)) + ½‖w‖² as Σt, with u + v ≤ 1, u ≥ exp(Kw − t) and v ≥ exp(−t)."""
+    one, zeros = EYE(150), sp.csr_array((150, 150))
+    first, _, third = (sp.kron(one, row[:, None], "csr") for row in np.eye(3))
+    spread = aslinearoperator(first) @ K if isinstance(K, LinearOperator) else first @ K
+    blocks = [[None, zeros, one, one], [-spread, first, -third, None], [None, first, None, -third]]
+    q, b = np.repeat([0, 1, 0], [90, 150, 300]), np.append(np.ones(150), np.tile([0, 1, 0], 300))
+    cones = [ssn.Nonnegative(150), ssn.Exponential(count=300)]
+    P = sp.diags_array(np.repeat([1.0, 0], [90, 450]))
+    return ssn.ConicProgram(q, ssn.block_operator(blocks), b, cones, P)
+
+
 MODELS = {
+    "logistic": logistic,
     "lasso": lambda K: lasso(K, LABELS, 0.1),
     "svm": lambda K: svm(K, LABELS),
     "deviations": deviations,
@@ -67,6 +82,11 @@ def test_the_elimination_leaves_only_the_operator(name):
     blocks = Chain(Original(MODELS[name](Opaque(X)))).scaled.blocks
     shape = {"svm": (150, 91), "on cones": (90, 150)}.get(name, (150, 90))
     assert Elimination(blocks).C.shape == shape
+
+
+def test_a_sparse_factor_shows_which_rows_of_a_cone_an_operator_fills():
+    blocks = Chain(Original(logistic(Opaque(X)))).scaled.blocks
+    assert blocks.A.hidden[0].sum() == 150
 
 
 @pytest.mark.parametrize("kind", ["solved", "unbounded"])
@@ -145,6 +165,29 @@ def test_pylops_operators_work_as_they_are():
         result = ssn.solve(problem)
         assert result.status == "solved"
         assert result.objective == pytest.approx(ssn.solve(with_entries(problem)).objective, 1e-6)
+
+
+class Vanishing(Opaque):
+    lasts = np.inf
+
+    def _matvec(self, x):
+        if self.products >= self.lasts:
+            raise DataLostError("the rows are gone")
+        return super()._matvec(x)
+
+
+@pytest.mark.parametrize("upper", [0.3, 1e20])
+def test_data_that_are_lost_at_any_moment_leave_the_best_point(upper):
+    K, counts = Vanishing(X), []
+    problem = replace(lasso(K, LABELS, 0.5), upper=upper and np.repeat([upper, np.inf], [90, 240]))
+    K.products = 0
+    ssn.solve(problem, callback=lambda _: counts.append(K.products))
+    for K.lasts in np.linspace(counts[0], counts[-1] - 20, 4):
+        K.products = 0
+        result = ssn.solve(problem)
+        assert result.status == "interrupted"
+        assert result.reason.startswith("the rows are gone")
+        assert result.residuals.error <= result.history[0].residuals.error
 
 
 def test_a_solver_takes_new_sides_and_a_new_operator():

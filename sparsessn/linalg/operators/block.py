@@ -9,6 +9,7 @@ Beyond `matvec` and `rmatvec` it may offer any of
 """
 
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ class Block:
         """`name` is for messages. One that is `symmetric` needs no `rmatvec`."""
         self.name, self.operator, self.symmetric = name, operator, symmetric
         self.shape: tuple[int, int] = tuple(map(int, operator.shape))  # type: ignore[assignment]
-        self.operations = float(getattr(operator, "nnz", _OPERATIONS * sum(self.shape)))
+        nnz = getattr(operator, "nnz", None)
+        self.operations = float(nnz) if isinstance(nnz, Real) else _OPERATIONS * sum(self.shape)
         self._norms: dict[bool, Array] = {}
 
     def product(self, v: Array, transposed: bool = False) -> Array:

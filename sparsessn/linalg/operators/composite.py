@@ -108,7 +108,9 @@ def _equal(one: Sparse, other: Sparse) -> bool:
 
 
 def _parts(name: str, operator: Any) -> tuple[Sparse, list[Term]]:
-    """The known entries and the terms. It looks through −K, Kᵀ and diagonal factors."""
+    """The known entries and the terms. It looks through −K, Kᵀ and sparse factors
+    that only scale and move rows or columns.
+    """
     kind, (m, n) = type(operator), operator.shape
     if kind is BlockOperator:
         entries, terms = operator.entries, list[Term]()
@@ -123,9 +125,9 @@ def _parts(name: str, operator: Any) -> tuple[Sparse, list[Term]]:
         return entries.T.tocsr(), [term.flipped() for term in terms]
     if kind is _SCALED and np.isrealobj(factor := operator.args[1]) and np.isfinite(factor):
         return _multiplied(factor * sp.eye_array(m), *_parts(name, operator.args[0]), None)
-    if kind is _PRODUCT and (left := _diagonal(operator.args[0])) is not None:
+    if kind is _PRODUCT and (left := _selection(operator.args[0])) is not None:
         return _multiplied(left, *_parts(name, operator.args[1]), None)
-    if kind is _PRODUCT and (right := _diagonal(operator.args[1])) is not None:
+    if kind is _PRODUCT and (right := _selection(operator.args[1])) is not None:
         return _multiplied(None, *_parts(name, operator.args[0]), right)
     block = Block(name, operator.original if kind is Foreign else operator)
     left, right = (placing(sp.eye_array(size, format="csr")) for size in (m, n))
@@ -142,13 +144,14 @@ def _multiplied(
     ]
 
 
-def _diagonal(operator: LinearOperator) -> Sparse:
-    """The real diagonal matrix that it wraps, or None."""
+def _selection(operator: LinearOperator) -> Sparse:
+    """The real sparse matrix that it wraps, if no row or column of that has two entries."""
     if type(operator) is not _MATRIX or not sp.issparse(matrix := operator.args[0]):
         return None
     entries = sp.coo_array(matrix)
     fits = np.isrealobj(entries.data) and np.isfinite(entries.data).all()
-    return entries.tocsr() if fits and np.array_equal(*entries.coords) else None
+    alone = all(np.bincount(places).max(initial=0) <= 1 for places in entries.coords)
+    return entries.tocsr() if fits and alone else None
 
 
 class Foreign(LinearOperator):
