@@ -32,7 +32,7 @@ def search(equations: Linearisation, pairs: Filter) -> tuple[State, float] | Non
         there = problem.merit(trial)
         if pairs.takes(here, there, slope, step):
             return trial, step
-        curved = step == plain.primal and 0 < there.violation >= here.violation
+        curved = step == plain.primal and there.violation >= here.violation
         if curved and (found := _second_order(equations, pairs, trial, here, slope)):
             return found
         step /= 2
@@ -42,18 +42,23 @@ def search(equations: Linearisation, pairs: Filter) -> tuple[State, float] | Non
 def _second_order(
     equations: Linearisation, pairs: Filter, trial: State, here: Merit, slope: float
 ) -> tuple[State, float] | None:
-    """Bend the longest step back towards the constraints: A-5.5 to A-5.9."""
+    """Bend the longest step back towards the constraints: A-5.5 to A-5.9.
+
+    In restoration the rows give way by νy, and their violation is part of the value.
+    """
     problem, residual, step = equations.problem, equations.primal, equations.plain.primal
-    there = problem.merit(trial)
+    there, direction = problem.merit(trial), equations.plain
     for _ in range(_CORRECTIONS):
         if not np.isfinite(there.value):
             break
-        residual = step * residual + problem.violation(trial)
+        give = problem.softness * (equations.state.y + step * direction.y)
+        residual = step * residual + problem.violation(trial) + give
         direction = equations.towards(residual)
         trial, step = equations.moved(direction, direction.primal), direction.primal
         before, there = there, problem.merit(trial)
         if pairs.takes(here, there, slope, equations.plain.primal):
             return trial, step
-        if not there.violation < _CORRECTED * before.violation:
+        closer = there.violation < _CORRECTED * before.violation
+        if not (there.value < before.value if problem.softness else closer):
             break
     return None
