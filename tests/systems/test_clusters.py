@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 import sparsessn as ssn
 from sparsessn.model.original import Original
@@ -80,6 +81,17 @@ def test_entropy_leaves_bounds_and_the_marginals():
     assert left.A.shape == (11, 6)
     assert list(left.A.row_lengths()[5:]) == [1] * 6
     assert_allclose(ssn.solve(problem, linear_solver="iterative").x[:6], 1, atol=1e-6)
+
+
+def test_ports_may_be_the_rows_of_an_operator():
+    """Least Σ exp(zᵢ) − zᵢ + ½‖w‖² with z = Xw, whose answer is w = 0."""
+    pick = [sp.kron(sp.eye(M), -np.eye(3)[:, [k]]) for k in (0, 2)]
+    A = ssn.block_operator([[aslinearoperator(X), -sp.eye(M), None], [None, *pick]])
+    q, b = np.repeat([0, -1, 1], [N, M, M]), np.r_[np.zeros(M), np.tile([0, 1, 0], M)]
+    P = sp.diags(np.repeat([1.0, 0.0], [N, 2 * M]))
+    problem = ssn.ConicProgram(q, A, b, [ssn.Zero(M), ssn.Exponential(count=M)], P=P)
+    assert find_clusters(blocks_of(problem)).blocks.A.shape == (M, N)
+    assert_allclose(ssn.solve(problem).x, np.repeat([0, 0, 1], [N, M, M]), atol=1e-5)
 
 
 def test_a_cone_with_two_long_rows_is_no_cluster():

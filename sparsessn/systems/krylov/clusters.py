@@ -22,7 +22,8 @@ from sparsessn.cones.product import Product
 from sparsessn.cones.selection import Selection
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, consecutive, join
 from sparsessn.errors import BreakdownError
-from sparsessn.linalg.maps import ExplicitMap, as_sparse_map
+from sparsessn.linalg.maps import as_sparse_map
+from sparsessn.linalg.operators.mixed import hidden_lines, known_part
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.model.scaled import Blocks
 from sparsessn.systems.layout import ConeLayout
@@ -148,21 +149,21 @@ class Condensed:
 def find_clusters(blocks: Blocks) -> Clusters | None:
     """Those that hold a curved cone, if they hold most."""
     (P, A, cone), n = blocks, blocks.A.shape[1]
-    explicit = isinstance(A, ExplicitMap) and isinstance(P, ExplicitMap | None)
-    if not (explicit and any(batch.form(_LARGEST) is Form.EXPLICIT for batch in cone.others)):
+    if not (blocks.structured and any(b.form(_LARGEST) is Form.EXPLICIT for b in cone.others)):
         return None
-    M, linear = as_sparse_map(A).tocsr(), cone.equalities + cone.inequalities
-    lengths = np.diff(M.indptr)
-    local = np.bincount(M.indices, minlength=n) <= _SHORT
-    local &= np.bincount(M.indices[(lengths > _SHORT).repeat(lengths)], minlength=n) <= 1
+    M, linear = known_part(A).tocsr(), cone.equalities + cone.inequalities
+    (hidden_rows, hidden_columns), lengths = hidden_lines(A), np.diff(M.indptr)
+    long = (lengths > _SHORT) | hidden_rows
+    local = (np.bincount(M.indices, minlength=n) <= _SHORT) & ~hidden_columns
+    local &= np.bincount(M.indices[long.repeat(lengths)], minlength=n) <= 1
     if P is not None:
-        local &= as_sparse_map(P).row_lengths() <= (P.diagonal != 0)
-    if (at := _ports_met(M, cone, local)) is None:
+        local &= (known_part(P).row_lengths() <= (P.diagonal != 0)) & ~hidden_lines(P)[0]
+    if (at := _ports_met(M, cone, long, local)) is None:
         return None
     # A variable that links its cluster to others may yet stay behind, with a port of its own.
     linking = local & (at[:n] < 0)
     linking &= np.bincount(M.indices[: M.indptr[linear]], minlength=n) > 0
-    if linking.any() and (at := _ports_met(M, cone, local & ~linking)) is None:
+    if linking.any() and (at := _ports_met(M, cone, long, local & ~linking)) is None:
         return None
 
     sizes, curved = np.bincount(at[at >= 0], minlength=cone.size), at[n + linear :]
@@ -174,14 +175,14 @@ def find_clusters(blocks: Blocks) -> Clusters | None:
     return Clusters(blocks, numbers[at], ports) if gone.mean() >= _WORTHWHILE else None
 
 
-def _ports_met(A: Sparse, cone: Product, local: Indices) -> Indices | None:
+def _ports_met(A: Sparse, cone: Product, long: Indices, local: Indices) -> Indices | None:
     """For each variable and row, the one port that its part meets, or −1. None if few can.
 
-    A port is a long row, or one with a variable that is not `local`. The other rows join the local
+    A port is a `long` row, or one with a variable that is not `local`. The other rows join the local
     variables and the cones into parts.
     """
     n, lengths, own = A.shape[1], np.diff(A.indptr), A[:, np.flatnonzero(local)].tocoo()
-    is_port = (lengths > _SHORT) | (np.bincount(own.row, minlength=cone.size) < lengths)
+    is_port = long | (np.bincount(own.row, minlength=cone.size) < lengths)
     in_curved = np.bincount(cone.owners, is_port)[cone.equalities + cone.inequalities :]
     if np.mean(in_curved <= 1) < _WORTHWHILE:
         return None
