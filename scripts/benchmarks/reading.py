@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from sparsessn import ConicProgram, InputError, Nonnegative, Zero, read, write
 from sparsessn.cli.study import print_tables
 from sparsessn.io.source import load
-from sparsessn.model.program import inequalities
+from sparsessn.model.program import rows_in
 from sparsessn.study.solvers import installed_version
 from sparsessn.study.summary import Table
 
@@ -134,7 +134,7 @@ def _written(problem: ConicProgram, folder: Path) -> Iterator[Path]:
     solver.silent()
     solver.addVars(n, np.full(n, -np.inf), np.full(n, np.inf))
     solver.changeColsCost(n, np.arange(n), problem.q)
-    lower = np.where(inequalities(problem.cones), -np.inf, problem.b)
+    lower = np.where(rows_in(Nonnegative, problem.cones), -np.inf, problem.b)
     solver.addRows(m, lower, problem.b, A.nnz, A.indptr, A.indices, A.data)
     for suffix in ".mps", ".lp":
         solver.writeModel(str(path := folder / f"problem{suffix}"))

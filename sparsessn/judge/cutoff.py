@@ -12,13 +12,14 @@ import math
 
 import numpy as np
 
+from sparsessn.cones import Nonnegative
 from sparsessn.judge.verdict import Verdict
 from sparsessn.linalg.maps import ExplicitMap, SparseMap
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.original import Original
-from sparsessn.model.program import inequalities
+from sparsessn.model.program import rows_in
 from sparsessn.model.status import Status
 
 # A sum is known to this share of its terms.
@@ -61,7 +62,7 @@ def _box(original: Original) -> tuple[Array, Array]:
     lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
     if isinstance(original.A, ExplicitMap):
         structure = Structure(SparseMap(original.A.tocsr()))
-        rows, columns, entries = structure.bounds(inequalities(problem.cones))
+        rows, columns, entries = structure.bounds(rows_in(Nonnegative, problem.cones))
         limits, above = problem.b[rows] / entries, entries > 0
         np.minimum.at(upper, columns[above], limits[above])
         np.maximum.at(lower, columns[~above], limits[~above])

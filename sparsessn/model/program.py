@@ -219,10 +219,10 @@ def check_operators(data: dict[str, Any]) -> None:
                 check_operator(name, data[name], symmetric=name == "P")
 
 
-def inequalities(cones: Sequence[Cone]) -> Indices:
-    """Which rows lie in a `Nonnegative` cone."""
+def rows_in(kind: type[Cone], cones: Sequence[Cone]) -> Indices:
+    """Which rows lie in a cone of this class."""
     return np.repeat(
-        np.array([type(cone) is Nonnegative for cone in cones], dtype=bool),
+        np.array([type(cone) is kind for cone in cones], dtype=bool),
         np.array([cone.size for cone in cones], dtype=np.intp),
     )
 
@@ -230,7 +230,7 @@ def inequalities(cones: Sequence[Cone]) -> Indices:
 def require_meaningful_sides(b: Array, cones: Sequence[Cone]) -> None:
     if np.isfinite(b).all():
         return
-    good = np.isfinite(b) | (inequalities(cones) & (b > 0))
+    good = np.isfinite(b) | (rows_in(Nonnegative, cones) & (b > 0))
     if not good.all():
         row = int(good.argmin())
         raise InputError(f"b[{row}] is {b[row]}; only a Nonnegative row may have b = +inf")

@@ -19,11 +19,8 @@ class CentralPath:
     """If `polishing`, a polish may finish it."""
 
     def __init__(self, context: Context, *, polishing: bool) -> None:
-        self._context, self._run, self._polishing = (
-            context,
-            context.run,
-            polishing and not context.many_curved_cones,
-        )
+        self._context, self._run = context, context.run
+        self._polishing = polishing and not context.many_curved_cones
         named = context.run.settings.method == "barrier"
         self._until = Until() if named else Until(for_rows=TUNING.barrier_for_rows)
         self._ended = self.diverged = False

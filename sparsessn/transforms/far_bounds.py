@@ -8,9 +8,10 @@ from typing import Self
 
 import numpy as np
 
+from sparsessn.cones import Nonnegative
 from sparsessn.linalg.types import Array
 from sparsessn.model.original import Original
-from sparsessn.model.program import inequalities
+from sparsessn.model.program import rows_in
 from sparsessn.transforms.base import Options, Stage, Transform
 
 # Models write "no bound" as 1e20 or the like. From here on such a bound costs the others digits.
@@ -24,7 +25,9 @@ class FarBounds(Transform):
         problem = source.original.problem
         far = (source.b >= _FAR) & (source.b < np.inf)
         if not (
-            options.on_trial and far.any() and (far := far & inequalities(problem.cones)).any()
+            options.on_trial
+            and far.any()
+            and (far := far & rows_in(Nonnegative, problem.cones)).any()
         ):
             return source
         self._far = far

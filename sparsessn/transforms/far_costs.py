@@ -10,11 +10,12 @@ from typing import Self
 
 import numpy as np
 
+from sparsessn.cones import Nonnegative
 from sparsessn.linalg.maps import ExplicitMap, SparseMap
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array
 from sparsessn.model.original import Original
-from sparsessn.model.program import inequalities
+from sparsessn.model.program import rows_in
 from sparsessn.transforms.base import Options, Stage, Transform
 
 # Such costs are at least this large, and this many times any other. Penalties that a solution does
@@ -30,7 +31,7 @@ class FarCosts(Transform):
         if not (options.on_trial and far.any() and isinstance(source.A, ExplicitMap)):
             return source
         problem, A = original.problem, source.A.tocsr()
-        rows, columns, entries = Structure(SparseMap(A)).bounds(inequalities(problem.cones))
+        rows, columns, entries = Structure(SparseMap(A)).bounds(rows_in(Nonnegative, problem.cones))
         if source.P is not None:
             far &= source.P.diagonal == 0
         # Of the bounds that a cost pushes against, the nearest.

@@ -44,6 +44,7 @@ def test_products_with_p_stop_at_the_limit_and_a_stationary_start_is_not_solved(
         return problem.P @ v
 
     slow = replace(problem, P=LinearOperator(problem.P.shape, product, dtype=float))
+    clock[0] = 0.0  # Stating the problem has tried the operator.
     result = ssn.solve(slow, time_limit=40)
     assert (result.status, result.residuals.error) == ("time_limit", 0)
     assert "convexity" in result.reason

@@ -178,8 +178,8 @@ def find_clusters(blocks: Blocks) -> Clusters | None:
 def _ports_met(A: Sparse, cone: Product, long: Indices, local: Indices) -> Indices | None:
     """For each variable and row, the one port that its part meets, or −1. None if few can.
 
-    A port is a `long` row, or one with a variable that is not `local`. The other rows join the local
-    variables and the cones into parts.
+    A port is a `long` row, or one with a variable that is not `local`. The other rows join the
+    local variables and the cones into parts.
     """
     n, lengths, own = A.shape[1], np.diff(A.indptr), A[:, np.flatnonzero(local)].tocoo()
     is_port = long | (np.bincount(own.row, minlength=cone.size) < lengths)
