@@ -44,7 +44,7 @@ class Attempt:
     method: Iterates
     until: Until = field(default_factory=Until)
     budget: float = math.inf
-    """The operations that it may spend."""
+    """The operations that each step may spend."""
     errors: list[float] = field(default_factory=list)
     last: Iterate | None = None
     ended: bool = False

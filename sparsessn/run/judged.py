@@ -101,14 +101,13 @@ class JudgedRun(Run[Iteration]):
     def _make(self, attempt: Attempt) -> None:
         entered, diverging = time.perf_counter(), False
         try:
-            with self.meter.within(attempt.budget):
-                while not self.meets(attempt.until, attempt.errors):
-                    self.check_step()
-                    with giving_way():
-                        if (iterate := self._step(attempt)) is None:
-                            break
-                        attempt.errors.append(self._record(attempt.name, iterate))
-                    attempt.last, diverging = iterate, diverging or iterate.diverging
+            while not self.meets(attempt.until, attempt.errors):
+                self.check_step()
+                with giving_way(), self.meter.within(attempt.budget):
+                    if (iterate := self._step(attempt)) is None:
+                        break
+                    attempt.errors.append(self._record(attempt.name, iterate))
+                attempt.last, diverging = iterate, diverging or iterate.diverging
         finally:
             self.timings[attempt.name] += time.perf_counter() - entered
         if diverging and attempt.ended and not self.converged:
