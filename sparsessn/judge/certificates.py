@@ -41,7 +41,7 @@ def infeasibility_certificate(original: Original, y: Array, tol: float) -> Array
     y = y / margin
     allowed = tol * max(1.0, _BACKWARD * math.sqrt(largest(original.A.squares.rdot(y * y))))
     inside = original.form.product.dual_violation(original.form.multiplier(y)) <= tol * largest(y)
-    return y if inside and largest(original.A.rdot(y)) <= allowed < math.inf else None
+    return y if inside and multiplier_error(original, y) <= allowed < math.inf else None
 
 
 def unbounded_ray(original: Original, x: Array, tol: float) -> Array | None:
@@ -52,8 +52,16 @@ def unbounded_ray(original: Original, x: Array, tol: float) -> Array | None:
     x = x / margin
     terms = max(largest(M.squares.dot(x * x)) for M in (original.A, original.P) if M is not None)
     allowed = tol * max(1.0, _BACKWARD * math.sqrt(terms))
+    return x if ray_error(original, x) <= allowed < math.inf else None
+
+
+def multiplier_error(original: Original, y: Array) -> float:
+    return largest(original.A.rdot(y))
+
+
+def ray_error(original: Original, x: Array) -> float:
     outside = original.form.product.violation(original.form.slack(-original.image(x)))
-    return x if max(outside, largest(original.curvature(x))) <= allowed < math.inf else None
+    return max(outside, largest(original.curvature(x)))
 
 
 def suggests_infeasible(program: ScaledProgram, y: Array, tol: float) -> bool:

@@ -139,6 +139,13 @@ class ConicJudge(Judge):
     def worst_row(self, verdict: Verdict) -> float:
         return kkt.worst_row(self._original, verdict, self.tol)
 
+    def flaw(self, verdict: Verdict) -> float:
+        if verdict.certificate is None:
+            return np.inf
+        ray = verdict.status is Status.UNBOUNDED
+        error = certificates.ray_error if ray else certificates.multiplier_error
+        return error(self._original, verdict.certificate)
+
     def certify(self, x: Array, y: Array) -> tuple[Status, Array] | None:
         original, scaled, back, tol = (
             self._original,

@@ -1,5 +1,6 @@
 """What is said of a point, and who says it."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -73,6 +74,10 @@ class Judge(ABC):
     def certify(self, x: Array, y: Array) -> tuple[Status, Array] | None:
         """A certificate in the caller's variables, if the ray x or the multiplier y is one."""
         return None
+
+    def flaw(self, verdict: Verdict) -> float:
+        """The error of its certificate; infinite if it has none."""
+        return math.inf
 
     def worst_row(self, verdict: Verdict) -> float:
         """The worst error of one row, where the norms can hide it."""

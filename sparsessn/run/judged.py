@@ -21,6 +21,9 @@ from sparsessn.run.attempt import Attempt, Plan, Until
 from sparsessn.run.iterate import Iterate
 from sparsessn.run.run import Ending, Run, Stop
 
+# The most steps that follow the first certificate.
+_SHARPENING = 4
+
 
 class JudgedRun(Run[Iteration]):
     """A solve of a conic or nonlinear program, or of an equation."""
@@ -43,6 +46,8 @@ class JudgedRun(Run[Iteration]):
         """Begin on a problem, at a scaled point."""
         self.timings.setdefault("setup", self.seconds)
         self.judge, self._falling = judge, False
+        self._flaws = [math.inf]
+        """The least error of a certificate, after each step from the first that had one."""
         self._worst_row: float | None = None
         self.best_iterate = self.latest_iterate = Iterate(x, y, 0.0)
         self.best = self.latest = judge(x, y)
@@ -67,6 +72,12 @@ class JudgedRun(Run[Iteration]):
         return self.best.certificate is not None
 
     @property
+    def _proved(self) -> bool:
+        """A certificate that is good only beside its own terms gets a few steps to sharpen it."""
+        rough = self.settings.tol < self._flaws[-1] < math.inf
+        return self.certified and not (rough and len(self._flaws) <= _SHARPENING + 1)
+
+    @property
     def converged(self) -> bool:
         """Where only rounding is left of the KKT error, that must also have stopped falling."""
         tol = self.settings.tol
@@ -85,7 +96,7 @@ class JudgedRun(Run[Iteration]):
     def meets(self, until: Until, errors: list[float]) -> bool:
         """Whether to stop after steps with these errors."""
         tol = self.settings.tol
-        if self.certified or until.gives_up(errors):
+        if self._proved or until.gives_up(errors):
             return True
         if until.goal is not None:
             if not min(errors, default=math.inf) <= until.goal:
@@ -110,7 +121,7 @@ class JudgedRun(Run[Iteration]):
                 attempt.last, diverging = iterate, diverging or iterate.diverging
         finally:
             self.timings[attempt.name] += time.perf_counter() - entered
-        if diverging and attempt.ended and not self.converged:
+        if diverging and attempt.ended and not (self.converged or self.certified):
             attempt.diverging, self.best = True, self.judge.doubt(self.best)
 
     def _step(self, attempt: Attempt) -> Iterate | None:
@@ -127,10 +138,14 @@ class JudgedRun(Run[Iteration]):
     def _record(self, name: str, iterate: Iterate) -> float:
         point, rank, self.latest_iterate = self.latest, self.judge.rank, iterate
         self._falling = point.residuals.error < self.best.residuals.error / 2
+        proof = self.best
         if rank(point) <= rank(self.best) and math.isfinite(point.strict):
             self.best, self.best_iterate, self._worst_row = point, iterate, None
-        elif point.certificate is not None:
-            self.best = self.best._replace(status=point.status, certificate=point.certificate)
+        if (flaw := self.judge.flaw(point)) < self._flaws[-1]:
+            proof = point
+        if proof.certificate is not None and point.status is not Status.SOLVED:
+            self.best = self.best._replace(status=proof.status, certificate=proof.certificate)
+            self._flaws.append(min(flaw, self._flaws[-1]))
         krylov = self.meter.krylov_steps - self._krylov_steps
         self._krylov_steps += krylov
         number, step = len(self.history) + 1, float(iterate.step)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import sparsessn as ssn
 from sparsessn.cones.product import Product
 from sparsessn.linalg.maps import SparseMap
+from sparsessn.study.records import PASS_FACTOR
 from sparsessn.transforms.weak_links import weak_link_factors
 
 cp = pytest.importorskip("cvxpy")
@@ -125,3 +126,16 @@ def test_a_part_with_no_links_keeps_its_units():
     A[3, 0] = 1e-15
     _, columns = weak_link_factors(SparseMap(A.tocsr()), Product(0, 5), np.zeros(5), [])
     assert columns == pytest.approx([1, 1, 1, 1e-15, 1], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_certificate_is_sharpened_until_a_plain_check_accepts_it(seed):
+    random = np.random.default_rng(seed)
+    A, y = random.normal(size=(12, 5)), random.random(12)
+    A[-1] = -y[:-1] @ A[:-1] / y[-1]
+    b = A @ random.normal(size=5) - 1e-4
+    A *= 10 ** random.uniform(0, 2, 5)
+    result = ssn.solve(ssn.ConicProgram(random.normal(size=5), A, b, [ssn.Nonnegative(12)]))
+    assert result.status == "infeasible"
+    assert b @ result.y == pytest.approx(-1)
+    assert np.abs(A.T @ result.y).max() <= PASS_FACTOR * 1e-8
