@@ -75,7 +75,6 @@ class Monitor(Run[RepairIteration]):
         steps = _DEFAULT_MAX_ITER if max_iter is None else whole_number("max_iter", max_iter, 0)
         super().__init__(time.perf_counter(), seconds_allowed(time_limit), steps, callback)
         self._threads = None if threads is None else whole_number("threads", threads, 1)
-        self.deadline = self.meter
 
     @contextmanager
     def running(self, order: int) -> Iterator[None]:

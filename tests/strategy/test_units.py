@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import sparsessn as ssn
 from sparsessn.cones.product import Product
 from sparsessn.linalg.maps import SparseMap
-from sparsessn.study.records import PASS_FACTOR
+from sparsessn.study.timing import PASS_FACTOR
 from sparsessn.transforms.weak_links import weak_link_factors
 
 cp = pytest.importorskip("cvxpy")

@@ -87,7 +87,7 @@ def _descended(problem: Problem, starts: list[Array], so_far: Ending, monitor: M
 
 
 def _decomposable(order: int, monitor: Monitor) -> bool:
-    return monitor.deadline.has_time_for(_PER_CUBE * order**3)
+    return monitor.meter.has_time_for(_PER_CUBE * order**3)
 
 
 def _leading(matrix: Array, count: int, monitor: Monitor) -> Spectrum:
