@@ -28,6 +28,7 @@ FAMILIES = {
     "congestion": "sparsessn.generators.flows:congestion",
     "pile": "sparsessn.generators.pile:pile",
     "heating": "sparsessn.generators.heating:heating",
+    "max_cut": "sparsessn.generators.max_cut:max_cut",
     "robust": "sparsessn.generators.robust:robust",
     "network": "sparsessn.generators.flows:network",
     "flow": "sparsessn.generators.flows:flow",

@@ -40,6 +40,12 @@ def test_svm():
     )
 
 
+@pytest.mark.parametrize("nodes", [2, 5, 8])
+def test_the_bound_on_a_complete_graphs_cut(nodes):
+    problem = find_family("max_cut")(nodes, degree=nodes)
+    assert ssn.solve(problem).objective == pytest.approx(nodes**2 / 4)
+
+
 def test_robust():
     _, A, result = solution("robust")
     rows = A[2 * N :].reshape(N // 2, 4, N)
