@@ -71,18 +71,28 @@ def _matrices(blocks: Sequence[Rows], checksums: bytes) -> Iterator[tuple[slice,
 
 
 def _squares(matrix: Matrix) -> Iterator[tuple[slice, Matrix]]:
-    """The entries squared, in strips."""
+    """The entries squared, in strips. Each overwrites the last.
+
+    Dask has its workers give freed memory back to the system at once, so that a new array for each
+    strip would cost several times the product.
+    """
     m, n = matrix.shape
     height = max(max(_CHUNK, 4 * n) * m // max(matrix.size, 1), 1)
-    for start in range(0, m, height):
-        rows = slice(start, min(start + height, m))
-        if sp.issparse(matrix):
-            ends = matrix.indptr[start : rows.stop + 1]
-            own = slice(ends[0], ends[-1])
-            arrays = np.square(matrix.data[own]), matrix.indices[own], ends - ends[0]
-            yield rows, sp.csr_array(arrays, shape=(len(ends) - 1, n))
-        else:
-            yield rows, np.square(matrix[rows])
+    strips = [slice(start, min(start + height, m)) for start in range(0, m, height)]
+    if not sp.issparse(matrix):
+        squares = np.empty_like(matrix[:height])
+        for rows in strips:
+            yield rows, np.square(matrix[rows], out=squares[: rows.stop - rows.start])
+        return
+    room = max((matrix.indptr[s.stop] - matrix.indptr[s.start] for s in strips), default=0)
+    squares, columns = np.empty(room), np.empty(room, matrix.indices.dtype)
+    for rows in strips:
+        ends = matrix.indptr[rows.start : rows.stop + 1]
+        own, count = slice(ends[0], ends[-1]), ends[-1] - ends[0]
+        np.square(matrix.data[own], out=squares[:count])
+        columns[:count] = matrix.indices[own]  # SciPy would copy a short view of a long array.
+        arrays = squares[:count], columns[:count], ends - ends[0]
+        yield rows, sp.csr_array(arrays, shape=(len(ends) - 1, n))
 
 
 def _strips(

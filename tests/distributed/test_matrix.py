@@ -16,7 +16,7 @@ distributed = pytest.importorskip("distributed")
 import dask  # noqa: E402
 import dask.array as da  # noqa: E402
 
-from sparsessn.distributed import DaskMatrix, DataLostError, cluster  # noqa: E402
+from sparsessn.distributed import DaskMatrix, DataLostError, cluster, tasks  # noqa: E402
 
 RNG = np.random.default_rng(0)
 X = sp.random_array((400, 60), density=0.2, rng=RNG, data_sampler=RNG.standard_normal).tocsr()
@@ -72,6 +72,16 @@ def test_it_acts_as_its_dense_twin(client, source):
         np.testing.assert_allclose(operator @ x, dense @ x, atol=1e-12)
         np.testing.assert_allclose(operator.T @ y, y @ dense, atol=1e-12)
     np.testing.assert_array_equal(square.diagonal(), twin[90:150].diagonal())
+
+
+@pytest.mark.parametrize("kind", [sp.csr_array, np.asarray])
+def test_squares_in_strips_of_unequal_length(monkeypatch, kind):
+    monkeypatch.setattr(tasks, "_CHUNK", 1)
+    twin = X.toarray()[:397] * (np.arange(397) % 150 > 60)[:, None]
+    block, x, y = tasks.loaded(0, kind(twin)), np.arange(60.0), np.arange(397.0)
+    shard = [block], np.uint32(block.facts.checksum).tobytes()
+    np.testing.assert_allclose(tasks.forward(*shard, x, squared=True), twin**2 @ x)
+    np.testing.assert_allclose(tasks.backward(*shard, y, squared=True), y @ twin**2)
 
 
 def test_the_blocks_are_dealt_evenly_and_no_vector_is_kept(client):
