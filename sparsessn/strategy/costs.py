@@ -38,6 +38,9 @@ class Costs:
     def factored_step(self) -> float:
         return self._factored.forecast(self._blocks) + self.overhead
 
+    def least_factored_step(self) -> float:
+        return self._factored.direct.survey(self._blocks).least_step
+
     def analysis(self) -> float:
         return self._factored.analysis(self._blocks)
 

@@ -62,8 +62,10 @@ class Race:
     def _might_factor(self, leader: Contender) -> bool:
         """Whether the factor would beat the leader if the guess at its cost were far off."""
         context, costs = self._context, self._context.costs
+        spent = context.run.meter.operations
         forecast, analysis = leader.forecast(), costs.analysis()
-        if min(context.run.meter.operations, forecast / 2) > TUNING.overdue * analysis:
+        overdue = min(spent, forecast / 2) > TUNING.overdue * analysis
+        if overdue and TUNING.factored_steps * costs.least_factored_step() < max(spent, forecast):
             return True
         step = (forecast - analysis) / TUNING.factored_steps
         if isinstance(leader, ByBarrier):

@@ -31,7 +31,7 @@ class Tuning:
     """On models in blocks, the guess from a separator is this many times too large."""
     overdue: float = 6
     """It can be worse. So the ordering is made anyway once the solve has cost this many, and is
-    forecast to cost twice that again.
+    forecast to cost twice that again, unless even a sample of the rows is too dear to factor.
     """
     expensive_factor: float = 1000
     """A method that cannot race takes Krylov solves if a factor costs this much."""

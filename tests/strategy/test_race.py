@@ -13,6 +13,7 @@ from sparsessn.generators.learning import lasso, root_lasso, svm
 from sparsessn.generators.robust import robust
 from sparsessn.linalg.factors.base import Factor, TooLargeError
 from sparsessn.run.meter import Meter
+from sparsessn.strategy.costs import Costs
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.systems.factorisations.direct import Direct
 from sparsessn.systems.preconditioners.base import BUDGET
@@ -40,6 +41,11 @@ def test_newton_krylov_solves_regular_models_from_a_cold_start(family):
     assert all_by_krylov(result)
     assert result.iterations <= 20
     solved(family(4000), method="newton", linear_solver="iterative")
+
+
+def test_an_expander_is_not_ordered_however_long_the_solve(monkeypatch):
+    monkeypatch.setattr(Costs, "can_factor", lambda costs: pytest.fail("it was ordered"))
+    assert all_by_krylov(solved(robust(30000), threads=1))
 
 
 def test_a_network_takes_far_fewer_krylov_steps_than_jacobi_would():

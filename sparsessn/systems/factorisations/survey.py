@@ -86,15 +86,20 @@ class FactorSurvey:
         linked = 0 if P is None else np.count_nonzero(P.row_lengths() > (P.diagonal != 0))
         if (bound := min(self.reduced_order, self.general_rows + int(linked))) <= small:
             return bound
-        cone = self.blocks.cone
         if bound >= _SAMPLE * _EXPANDING:
             # A mesh falls apart when most rows are left out, and an expander stays one.
-            sample = np.random.default_rng(0).integers(_SAMPLE, size=cone.size, dtype=np.int8) == 0
-            rows = np.flatnonzero(sample[self._nodes] & (self.A.row_lengths() > 1))
-            found = separator_size(self._graph(rows), _EXPANDING)
-            if found > max(_EXPANDING, len(rows) / _SAMPLE**2):
+            found, rows = self._sampled
+            if found > max(_EXPANDING, rows / _SAMPLE**2):
                 return min(bound, _SAMPLE * found)
         return min(bound, separator_size(self._graph(None), small))
+
+    @cached_property
+    def _sampled(self) -> tuple[int, int]:
+        """The separator among a sample of the general rows, and their number."""
+        size = self.blocks.cone.size
+        sample = np.random.default_rng(0).integers(_SAMPLE, size=size, dtype=np.int8) == 0
+        rows = np.flatnonzero(sample[self._nodes] & (self.A.row_lengths() > 1))
+        return separator_size(self._graph(rows), _EXPANDING), len(rows)
 
     @cached_property
     def step(self) -> float:
@@ -106,6 +111,12 @@ class FactorSurvey:
         full = LAPACK.step(Fill.dense(self.reduced_order))
         least = min(fastest_rates(sparse, definite=True).step(sparse), full)
         return (least + LAPACK.step(dense)) / _UNCERTAINTY
+
+    @property
+    def least_step(self) -> float:
+        """However far off that guess is, the factor of all rows holds that of a sample."""
+        found = self._sampled[0] if self.separator > _EXPANDING else 0
+        return LAPACK.step(Fill.dense(min(found, self.separator))) / _UNCERTAINTY
 
     @property
     def ordering(self) -> float:
