@@ -33,6 +33,7 @@ class Contender(ABC):
         self._last: Iterate | None = None
         self._ended, blocks = False, context.program.blocks
         self._typical = typical[2 if blocks.strongly_convex else blocks.linear] * self._costs.unit
+        self._dearest = TUNING.most_raised * self._typical
         self.spent, self.errors = [0.0], [1.0]
 
     @abstractmethod
@@ -47,7 +48,7 @@ class Contender(ABC):
         """If untried, raise the typical figure by what the leader's steps have come to cost."""
         if len(self.spent) == 1:
             step = min(np.diff(leader.spent[-4:]), default=0.0)
-            self._typical = max(self._typical, leader.steps * step)
+            self._typical = min(max(self._typical, leader.steps * step), self._dearest)
 
     def _digits_left(self) -> float:
         return max(math.log10(self.errors[-1] / self._run.settings.tol), 1.0)

@@ -97,6 +97,10 @@ class Tuning:
     """An untried method costs at least this many of a leader's recent steps. The augmented
     Lagrangian takes many, and has the easiest systems of all.
     """
+    most_raised: float = 3
+    """That raises its typical figure by at most this factor. Else a leader whose steps grow
+    steadily dearer would never be challenged.
+    """
     newton_share: float = 0.4
     barrier_share: float = 0.1
     lagrangian_share: float = 0.1
