@@ -1,4 +1,4 @@
-"""A forward and a backward pass of a CvxpyLayer, against its default solver, diffcp.
+"""A forward and a backward pass of a CvxpyLayer, against one of cvxpylayers' own solvers.
 
   portfolio   a long-only factor model; the parameters are the returns
   polytope    projection onto dense inequalities; the point and both sides of the rows
@@ -30,12 +30,12 @@ from sparsessn.study.summary import Table
 EXAMPLES = """\
 Layers in PyTorch:
     scripts/benchmark layers
-    scripts/benchmark layers portfolio --batch 32
+    scripts/benchmark layers portfolio --batch 32 --peer DIFFCP
 """
 
 _DRIFT = 0.01
 # The step of a central difference: few constraints change sides, and Clarabel's error stays small.
-_STEP, _CLARABEL = 1e-4, {"tol_feas": 1e-12, "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12}
+_STEP, _CLARABEL = 1e-3, {"tol_feas": 1e-12, "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12}
 
 
 class Model(NamedTuple):
@@ -96,6 +96,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--variables", type=int, default=500, metavar="N", help="(default: 500)")
     add("--batch", type=int, default=1, metavar="N", help="(default: 1)")
     add("--passes", type=int, default=10, metavar="N", help="(default: 10)")
+    add("--peer", metavar="NAME", help="(default: that of cvxpylayers, which is MOREAU in 1.3)")
     add("--seed", type=int, default=0, help="(default: 0)")
 
 
@@ -111,14 +112,17 @@ def run(arguments: argparse.Namespace) -> int:
     for name in [one_of("model", name, MODELS) for name in arguments.models] or MODELS:
         random = np.random.default_rng(arguments.seed)
         model = MODELS[name](cvxpy, n, random)
-        lines += [[name, *line] for line in _compare(model, batch, arguments.passes, random)]
-    header = ["model", "parameters", "CPU ms", "diffcp's", "ratio", "ratio by the clock"]
+        found = _compare(model, arguments.peer, batch, arguments.passes, random)
+        lines += [[name, *line] for line in found]
+    header = ["model", "parameters", "CPU ms", "the peer's", "ratio", "ratio by the clock"]
     title = f"A forward and a backward pass: means, for {n} variables in batches of {batch}"
-    print_tables([Table(title, [*header, "gradient's error", "diffcp's"], lines)])
+    print_tables([Table(title, [*header, "gradient's error", "the peer's"], lines)])
     return 0
 
 
-def _compare(model: Model, batch: int, passes: int, random: np.random.Generator) -> list[list[str]]:
+def _compare(
+    model: Model, peer: str | None, batch: int, passes: int, random: np.random.Generator
+) -> list[list[str]]:
     from cvxpylayers.torch import CvxpyLayer
 
     from sparsessn.cvxpylayers import SparseSSN
@@ -126,7 +130,7 @@ def _compare(model: Model, batch: int, passes: int, random: np.random.Generator)
     def drawn() -> list[Array]:
         return [draw((batch, *parameter.shape)) for parameter, draw in model.draws.items()]
 
-    layers = [CvxpyLayer(model.problem, [*model.draws], [model.x], s) for s in (SparseSSN(), None)]
+    layers = [CvxpyLayer(model.problem, [*model.draws], [model.x], s) for s in (SparseSSN(), peer)]
     values, weights, lines = drawn(), random.normal(size=model.x.shape), []
     for layer in layers:
         _pass(layer, values, weights)
