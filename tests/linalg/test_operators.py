@@ -34,7 +34,7 @@ def test_it_is_rewritten_as_its_dense_twin_is(kind):
     L, R = (sp.random_array(shape, density=0.3, rng=rng).tocsr() for shape in ((5, 12), (9, 4)))
     assert_same(M.multiplied(SparseMap(L @ M.known.tocsr() @ R), L, R), L @ twin @ R)
     larger = SparseMap(sp.block_diag((M.known.tocsr(), sp.eye_array(2)), format="csr"))
-    assert_same(M.padded(larger), sp.block_diag((twin, np.eye(2))).toarray())
+    assert_same(M.padded(larger), sp.block_diag((twin, sp.eye_array(2))).toarray())
 
 
 def test_rows_that_no_operator_reaches_make_a_plain_matrix():

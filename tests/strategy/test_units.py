@@ -122,7 +122,7 @@ def test_a_broken_cap_is_named_and_is_no_answer_for_cvxpy(monkeypatch):
 
 def test_a_part_with_no_links_keeps_its_units():
     """One entry of rounding size links two parts. A third, on its own, is not rescaled for that."""
-    A = sp.block_diag([np.ones((3, 3)), [[1.0]], [[1.0]]], format="lil")
+    A = sp.block_diag([np.ones((3, 3)), sp.eye_array(2)], format="lil")
     A[3, 0] = 1e-15
     _, columns = weak_link_factors(SparseMap(A.tocsr()), Product(0, 5), np.zeros(5), [])
     assert columns == pytest.approx([1, 1, 1, 1e-15, 1], rel=1e-3, abs=0)
