@@ -24,7 +24,7 @@ X = np.random.default_rng(0).normal(size=(M, N))
 def losses(own, form, b, cones, cost, X=X):
     """A ridge, and for each row x of X the rows b − own·v − form·xᵀw, with a v of its own."""
     own, (m, n) = np.array(own, float), X.shape
-    A = sp.hstack([np.kron(X, np.array(form)[:, None]), sp.kron(sp.eye(m), own)])
+    A = sp.hstack([sp.kron(sp.csr_array(X), np.array(form)[:, None]), sp.kron(sp.eye(m), own)])
     P = sp.diags(np.r_[np.ones(n), np.zeros(m * len(cost))])
     return ssn.ConicProgram(np.r_[np.zeros(n), cost * m], A, b * m, cones * m, P=P)
 
