@@ -330,3 +330,9 @@ def as_sparse_map(matrix: LinearMap) -> SparseMap:
     """The same matrix as a `SparseMap`. Its entries must be known."""
     assert isinstance(matrix, ExplicitMap)
     return matrix if isinstance(matrix, SparseMap) else SparseMap(matrix.tocsr())
+
+
+def is_diagonal(matrix: LinearMap) -> bool:
+    """Whether it is known to have no entry off its diagonal."""
+    explicit = isinstance(matrix, ExplicitMap)
+    return explicit and as_sparse_map(matrix).nnz == np.count_nonzero(matrix.diagonal)

@@ -135,15 +135,17 @@ def _lengthened(equations: Linearisation, direction: Direction, set_up: float) -
         if _GAIN * (1 - direction.reach) < 1 / solves:
             break
         change = equations.recentring(direction, min(1.0, _LONGER * direction.reach + _FURTHER))
-        best = equations.sum(direction, change, 1.0)
+        best, reaches = 1.0, equations.reaches_of_sum(direction, change, 1.0)
         for weight in _WEIGHTS:
-            if best.reach > _GAIN:
+            if min(reaches) > _GAIN:
                 break
-            if not (trial := equations.sum(direction, change, weight)).reach > best.reach:
+            if not min(trial := equations.reaches_of_sum(direction, change, weight)) > min(reaches):
                 break
-            best = trial
-        gain = _progress(best) / _progress(direction) - 1
-        direction, solves = best if gain > 0 else direction, solves + 1
+            best, reaches = weight, trial
+        gain = _progress(direction._replace(reaches=reaches)) / _progress(direction) - 1
+        if gain > 0:
+            direction = direction.plus(best, change, reaches)
+        solves += 1
         del change
         if not gain > _WORTHWHILE / solves:
             break

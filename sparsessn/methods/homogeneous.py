@@ -85,6 +85,15 @@ class Direction(NamedTuple):
     def reach(self) -> float:
         return min(self.reaches)
 
+    def plus(self, weight: float, other: "Direction", reaches: tuple[float, float]) -> "Direction":
+        """The equations are linear, so this is a direction too, and takes no solve."""
+        aim = Aim(*_sums(self.aim, weight, other.aim))
+        return Direction._make([aim, *_sums(self[1:-1], weight, other[1:-1]), reaches])
+
+
+def _sums(one: tuple[Any, ...], weight: float, other: tuple[Any, ...]) -> list[Any]:
+    return [a + weight * b for a, b in zip(one, other, strict=True)]
+
 
 class Linearisation:
     """The Newton equations at one state."""
@@ -161,16 +170,10 @@ class Linearisation:
         product = pull(np.array(tau * (1 + step * d.t) * (kappa + step * d.kappa)))
         return self._solve(Aim(0.0, scaled, float(product)), scaling.unscale(scaled))
 
-    def sum(self, one: Direction, other: Direction, weight: float) -> Direction:
-        """The equations are linear, so this is a direction too, and takes no solve."""
-
-        def mixed(a: Any, b: Any) -> Any:
-            return a + weight * b
-
-        rhs, z, t, d_kappa, scaled_s, scaled_y = map(mixed, one[1:-1], other[1:-1])
-        aim = Aim(*map(mixed, one.aim, other.aim))
-        reaches = self._reaches(scaled_s, scaled_y, t, d_kappa)
-        return Direction(aim, rhs, z, t, d_kappa, scaled_s, scaled_y, reaches)
+    def reaches_of_sum(self, d: Direction, other: Direction, weight: float) -> tuple[float, float]:
+        """Those of d + weight·other."""
+        t, d_kappa, scaled_s, scaled_y = _sums(d[3:-1], weight, other[3:-1])
+        return self._reaches(scaled_s, scaled_y, t, d_kappa)
 
     def refined(self, d: Direction, *, wary: bool) -> Direction:
         """The direction after a check on the true residual. Only the one taken needs that."""

@@ -1,4 +1,4 @@
-"""What a method hands to the run after each Newton system."""
+"""What a method hands to the run after each Newton system, or run of first-order steps."""
 
 from collections.abc import Generator
 from typing import Any, NamedTuple

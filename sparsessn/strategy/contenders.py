@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
 from sparsessn.methods.barrier import barrier
+from sparsessn.methods.first_order.halpern import halpern
 from sparsessn.methods.homogeneous import State
 from sparsessn.methods.newton import newton
 from sparsessn.run.attempt import Attempt, Plan, Until
@@ -24,17 +25,24 @@ class Contender(ABC):
     """One method. `spent` and `errors` hold its total cost and least error after each step."""
 
     name: str
+    solves_systems = True
     steps = 0.0
     """How many of its recent steps an untried rival is taken to cost."""
 
     def __init__(self, context: Context, typical: tuple[float, float, float]) -> None:
         self._context, self._costs, self._run = context, context.costs, context.run
         self._method: Iterates | None = None
-        self._last: Iterate | None = None
+        self.last: Iterate | None = None
         self._ended, blocks = False, context.program.blocks
         self._typical = typical[2 if blocks.strongly_convex else blocks.linear] * self._costs.unit
         self._dearest = TUNING.most_raised * self._typical
+        if self.solves_systems and context.many_curved_cones and not blocks.explicit:
+            self._typical = self._dearest = self._typical + TUNING.blind * self._costs.unit
         self.spent, self.errors = [0.0], [1.0]
+
+    @property
+    def title(self) -> str:
+        return self.name + " with Krylov solves" * self.solves_systems
 
     @abstractmethod
     def forecast(self) -> float:
@@ -54,16 +62,17 @@ class Contender(ABC):
         return max(math.log10(self.errors[-1] / self._run.settings.tol), 1.0)
 
     def _measured(self, share: float) -> float:
-        """From its rate over the later half of its steps, unless its credit is better."""
+        """From its progress, unless its credit is better."""
         if self._ended:
             return math.inf
-        credit, half = (
-            max(self._typical, self.spent[-1] / share),
-            len(self.spent) // 2 - 1,
-        )
+        return min(max(self._typical, self.spent[-1] / share), self._extrapolated())
+
+    def _extrapolated(self) -> float:
+        """From its rate over the later half of its steps."""
+        half = len(self.spent) // 2 - 1
         digits = math.log10(self.errors[half] / self.errors[-1]) if half > 0 else 0.0
         later = self.spent[-1] - self.spent[half]
-        return min(credit, later * self._digits_left() / digits) if digits else credit
+        return later * self._digits_left() / digits if digits else math.inf
 
     def _step(self, method: Iterates, budget: float = math.inf) -> Plan:
         meter, began = self._run.meter, self._run.meter.operations
@@ -71,7 +80,7 @@ class Contender(ABC):
         meter.operations += self._costs.overhead
         self.spent.append(self.spent[-1] + meter.operations - began)
         self.errors.append(max(min([self.errors[-1], *attempt.errors]), 1e-300))
-        self._last, self._ended = attempt.last, attempt.ended
+        self.last, self._ended = attempt.last, attempt.ended
 
 
 class ByNewton(Contender):
@@ -95,6 +104,40 @@ class ByNewton(Contender):
         return self._step(self._method, fair)
 
 
+class ByHalpern(Contender):
+    """The first-order method. It finishes where a factor is very dear, and holds few vectors.
+
+    It also starts the others beyond most of the kinks: the augmented Lagrangian, before which it is
+    tried, and the barrier method on a linear program.
+    """
+
+    name, solves_systems = "halpern", False
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, TUNING.typical_halpern)
+        # The barrier's points lie deep inside the cones, and would set its weight and anchor wrong.
+        self._start = context.run.best_iterate[:2]
+
+    def forecast(self) -> float:
+        return self._measured(TUNING.halpern_share)
+
+    def _extrapolated(self) -> float:
+        growth = 10 ** (self._digits_left() / TUNING.digits_per_decade)
+        return self.spent[-1] * (growth - 1) if len(self.spent) > 1 else math.inf
+
+    def saves_factors(self) -> bool:
+        """Whether to go on, for the sake of a warm start to the barrier method on its factor."""
+        budget, spent = TUNING.start_in_factors * self._costs.factored_step(), self.spent[-1]
+        suits = self._context.program.blocks.linear and not self._context.warm
+        lost = spent > TUNING.start_on_trial * budget and self.errors[-1] > TUNING.no_start
+        enough = budget > TUNING.least_start * self._costs.unit
+        return suits and enough and spent < budget and not (lost or self._ended)
+
+    def step(self, rival: float) -> Plan:
+        self._method = self._method or halpern(self._context.program, self._run.meter, *self._start)
+        return self._step(self._method)
+
+
 class ByLagrangian(Contender):
     """The augmented Lagrangian: many steps, but their systems stay well conditioned."""
 
@@ -105,7 +148,9 @@ class ByLagrangian(Contender):
         self.steps = TUNING.lagrangian_steps
 
     def forecast(self) -> float:
-        return self._measured(TUNING.lagrangian_share)
+        # Its errors fall late and in bursts, so the nearer it starts the longer it is given.
+        whole = max(-math.log10(self._run.settings.tol), 1.0)
+        return self._measured(TUNING.lagrangian_share * max(whole / self._digits_left(), 1.0))
 
     def step(self, rival: float) -> Plan:
         context, (x, y, *_) = self._context, self._run.best_iterate
@@ -164,14 +209,14 @@ class ByBarrier(Contender):
         unsure = 2 * max(self._costs.analysis(), self.krylov_step(1))
         budget = min(budget, self._costs.factored_step(), unsure)
         yield from self._step(self._method, budget)
-        if self._last and not self._last.step:
+        if self.last and not self.last.step:
             self._ended = True  # Only a factor can solve this system.
-        elif self._last:
-            self.state = self._last.state
+        elif self.last:
+            self.state = self.last.state
             yield from self._polish()
         elif self.spent[-1] - began > budget:
             self._method, self._ended = None, False  # It was cut short, and can try again.
-            self._least_step = self.spent[-1] - began
+            self._least_step = 2 * (self.spent[-1] - began)  # It is taken to have got halfway.
         else:
             self.state = None
 

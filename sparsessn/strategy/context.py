@@ -13,10 +13,12 @@ from sparsessn.methods.equations import ProjectionResidual
 from sparsessn.methods.homogeneous import State
 from sparsessn.methods.starts import centred_start
 from sparsessn.model.scaled import ScaledProgram
+from sparsessn.run.iterate import Iterate
 from sparsessn.run.judged import JudgedRun
 from sparsessn.strategy.costs import Costs
 from sparsessn.strategy.tuning import TUNING
 from sparsessn.systems.factorisations.solver import Factored
+from sparsessn.systems.krylov.solver import Krylov
 from sparsessn.systems.linear_solver import LinearSolver
 
 # A linear program's solution jumps from vertex to vertex, so its warm start needs this much more μ.
@@ -30,7 +32,7 @@ class Context:
     run: JudgedRun
     program: ScaledProgram
     factored: Factored
-    krylov: LinearSolver
+    krylov: Krylov
     warm: bool = False
     restatable: Callable[[], bool] = lambda: False
     """Whether another statement will follow: in better units, or with the far bounds."""
@@ -56,9 +58,11 @@ class Context:
 
     def warm_state(self) -> State | None:
         """The centred point beside the best one, if the start was warm and that is near."""
-        if not self.warm:
-            return None
-        residual = self.residual(self.krylov)
+        return self.state_beside(self.run.best_iterate) if self.warm else None
+
+    def state_beside(self, point: Iterate) -> State | None:
+        """The centred point, unless a cold start is as good."""
+        residual = ProjectionResidual.at(self.program, self.krylov, point.x, point.y)
         mu = TUNING.warm_mu * norm(residual.value) / math.sqrt(len(residual.z))
         if not mu <= TUNING.most_warm_mu:
             return None

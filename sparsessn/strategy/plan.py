@@ -1,6 +1,7 @@
 """The strategy for one scaled program: which attempts are made, in which order, and why."""
 
 import math
+from dataclasses import replace
 
 from sparsessn.errors import InputError
 from sparsessn.judge.verdict import EXACT
@@ -56,7 +57,7 @@ def auto(context: Context) -> Plan:
             return
     # The cones have a barrier: the barrier method, until it or a polish on the way converges.
     polishing = any_method and not costs.expensive_jacobian()
-    path = CentralPath(context, polishing=polishing)
+    path = CentralPath(replace(context, warm=True) if race.warm else context, polishing=polishing)
     if cone.interior is not None and not run.converged:
         yield from path.attempts(race.state)
     # The point is lacking, or its active set is clear: Newton steps, while each gains a digit.

@@ -7,9 +7,10 @@ the augmented Lagrangian starts from the best point of all.
 
 import math
 
+from sparsessn.methods.first_order.saddle import has_saddle_form
 from sparsessn.methods.homogeneous import State
 from sparsessn.run.attempt import Plan, Until
-from sparsessn.strategy.contenders import ByBarrier, ByLagrangian, ByNewton, Contender
+from sparsessn.strategy.contenders import ByBarrier, ByHalpern, ByLagrangian, ByNewton, Contender
 from sparsessn.strategy.context import Context
 from sparsessn.strategy.tuning import TUNING
 
@@ -18,7 +19,9 @@ class Race:
     """It ends when the problem is solved, all have given up, or the factor is the cheapest way."""
 
     state: State | None = None
-    """The barrier method's, if it has one."""
+    """From which the barrier method goes on, if not from the beginning."""
+    warm = False
+    """Whether that lies beside the first-order method's point, and not on the barrier's path."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -26,10 +29,12 @@ class Race:
     def attempts(self) -> Plan:
         context, run, costs = self._context, self._context.run, self._context.costs
         run.log.note(costs.summary())
-        path = ByBarrier(context)
+        path, first_order = ByBarrier(context), ByHalpern(context)
         field: list[Contender] = [path]
         if run.settings.method == "auto":
             field = [ByLagrangian(context), path]
+            if has_saddle_form(context.program.blocks):
+                field.insert(0, first_order)
             # Away from a vertex, the Jacobian of a linear program is singular.
             if context.warm or not (context.program.blocks.linear or context.many_curved_cones):
                 field.insert(0, ByNewton(context))
@@ -42,14 +47,16 @@ class Race:
             if costs.analysis() < math.inf and (factoring or self._might_factor(best)):
                 costs.can_factor()
                 continue
+            if factoring and first_order in field and first_order.saves_factors():
+                best, factoring = first_order, False
             if factoring:
                 run.log.note("turning to the factor: it is now cheaper than the Krylov solves")
+                context.krylov.release()
             if factoring or forecasts[best] == math.inf:
                 break
             if best is not leader:
                 products = ", ".join(f"{c.name} {forecasts[c] / costs.unit:,.0f}" for c in field)
-                words = f"{best.name} with Krylov solves: forecasts in products are {products}"
-                run.log.note(words)
+                run.log.note(f"{best.title}: forecasts in products are {products}")
                 if isinstance(leader, ByNewton):  # It does not recover from a slow start.
                     field.remove(leader)
             leader, rivals = best, [forecasts[c] for c in field if c is not best]
@@ -57,7 +64,11 @@ class Race:
             errors.append(run.best.strict)
             for contender in field:
                 contender.learn_from(best)
-        self.state = path.state
+        ahead = first_order.errors[-1] < TUNING.warm_enough * path.errors[-1]
+        if ahead and first_order.last and context.program.blocks.linear and not run.settled:
+            # Its errors swing, and its last point is a better start than its best.
+            self.state = context.state_beside(first_order.last)
+        self.warm, self.state = self.state is not None, self.state or path.state
 
     def _might_factor(self, leader: Contender) -> bool:
         """Whether the factor would beat the leader if the guess at its cost were far off."""
@@ -70,4 +81,5 @@ class Race:
         step = (forecast - analysis) / TUNING.factored_steps
         if isinstance(leader, ByBarrier):
             step = max(leader.krylov_step(0), context.krylov.forecast(context.program.blocks))
-        return costs.factored_step() / TUNING.misjudged + costs.overhead < step
+        least = max(costs.factored_step() / TUNING.misjudged, costs.least_factored_step())
+        return least + costs.overhead < step

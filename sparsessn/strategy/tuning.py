@@ -29,7 +29,7 @@ class Tuning:
     """The fewest that a factored solve takes."""
     misjudged: float = 15
     """On models in blocks, the guess from a separator is this many times too large."""
-    overdue: float = 6
+    overdue: float = 3
     """It can be worse. So the ordering is made anyway once the solve has cost this many, and is
     forecast to cost twice that again, unless even a sample of the rows is too dear to factor.
     """
@@ -83,10 +83,15 @@ class Tuning:
 
     typical_newton: tuple[float, float, float] = 300, 300, 30_000
     typical_barrier: tuple[float, float, float] = 700, 700, 2000
+    typical_halpern: tuple[float, float, float] = 5000, 15_000, 5000
     typical_lagrangian: tuple[float, float, float] = 6000, 20_000, 300
     """A whole solve: in general, of a linear program, and of a strongly convex one with no
     equality. The augmented Lagrangian finds a vertex kink by kink, but is sure to be well
     conditioned on the last. Newton's figure is for where it works at all.
+    """
+    blind: float = 20_000
+    """What an operator adds to the figures of the Newton methods, if there are many curved cones.
+    Their late systems then get neither a factor nor a good preconditioner.
     """
     curved_cones: int = 100
     """With more than this, some are near their apex: Newton's method needs a start, and seldom
@@ -104,18 +109,31 @@ class Tuning:
     newton_share: float = 0.4
     barrier_share: float = 0.1
     lagrangian_share: float = 0.1
+    halpern_share: float = 0.08
     """A method with no progress to show may spend this share of its nearest rival's forecast.
     Newton's is up against the barrier's first forecast, which is low. The barrier's progress is
     steady.
     """
     digits_per_step: float = 0.5
     """What the barrier method gains."""
+    digits_per_decade: float = 3
+    """What the first-order method gains from ten times as many steps."""
     first_step: float = 30
     """Its first Krylov solves."""
     most_growth: float = 2.0
     """The growth of their cost is carried forward for one step, at up to this factor. Beyond that
     a better preconditioner takes it back.
     """
+    start_in_factors: float = 5
+    least_start: float = 1000
+    """A linear program's path takes twenty to fifty factors, and a first-order start saves over
+    half of them. It may cost so many, if that buys the second figure in products.
+    """
+    start_on_trial: float = 0.25
+    no_start: float = 0.3
+    """It is dropped after this share of that, if its error is still above the second figure."""
+    warm_enough: float = 0.1
+    """The barrier method leaves its own path for a point with this share of its error."""
     race_for_rows: int = 15
     """Steps for the sake of one row, once the norms have converged."""
     clearly: float = 1.3

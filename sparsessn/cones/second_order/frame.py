@@ -180,6 +180,16 @@ def block_pattern(segments: Segments) -> tuple[Indices, Indices]:
     )
 
 
+def project_in_place(segments: Segments, v: Array) -> None:
+    """The projection onto the second-order cone, with no Jacobian."""
+    head, tail = segments.split(v)
+    radius = np.sqrt(segments.dot(tail, tail))
+    np.maximum(head, (head + radius) / 2, out=head)
+    np.maximum(head, 0.0, out=head)
+    np.maximum(radius, head, out=radius)
+    tail *= segments.spread(head / np.maximum(radius, _TINY, out=radius))
+
+
 def project(
     segments: Segments, v: Array, cos: float = ROOT_HALF, sin: float = ROOT_HALF
 ) -> tuple[Array, Spectral]:

@@ -24,9 +24,13 @@ class Segments(ABC):
         self.count = len(dims)
         self.size = int(dims.sum())
 
-    @abstractmethod
     def split(self, v: Array) -> tuple[Array, Array]:
         """Views of the heads and of the tails."""
+        return v[: self.count], self.tails(v[self.count :])
+
+    @abstractmethod
+    def tails(self, entries: Array) -> Array:
+        """A view of the tails' entries, in the shape that `dot` takes."""
 
     @abstractmethod
     def dot(self, tails: Array, others: Array) -> Array:
@@ -68,8 +72,8 @@ class Segments(ABC):
 class Uniform(Segments):
     """Cones of one dimension. The tails are the columns of a matrix, so NumPy broadcasts."""
 
-    def split(self, v: Array) -> tuple[Array, Array]:
-        return v[: self.count], v[self.count :].reshape(-1, self.count)
+    def tails(self, entries: Array) -> Array:
+        return entries.reshape(-1, self.count)
 
     def dot(self, tails: Array, others: Array) -> Array:
         if self.count < _FEW:
@@ -100,8 +104,8 @@ class Ragged(Segments):
         self._lengths = dims - 1
         self._starts = np.cumsum(self._lengths) - self._lengths
 
-    def split(self, v: Array) -> tuple[Array, Array]:
-        return v[: self.count], v[self.count :]
+    def tails(self, entries: Array) -> Array:
+        return entries
 
     def dot(self, tails: Array, others: Array) -> Array:
         return np.add.reduceat(tails * others, self._starts)

@@ -66,6 +66,10 @@ class MixedMap(LinearMap):
     def rdot(self, y: Array) -> Array:
         return _added(self.known.rdot(y), self._flipped, Block.product, y)
 
+    def operators(self) -> "MixedMap":
+        """The same without S."""
+        return MixedMap(SparseMap(sp.csr_array(self.shape)), self.terms)
+
     def _placed(
         self,
         known: SparseMap,

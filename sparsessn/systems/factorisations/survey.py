@@ -114,9 +114,13 @@ class FactorSurvey:
 
     @property
     def least_step(self) -> float:
-        """However far off that guess is, the factor of all rows holds that of a sample."""
-        found = self._sampled[0] if self.separator > _EXPANDING else 0
-        return LAPACK.step(Fill.dense(min(found, self.separator))) / _UNCERTAINTY
+        """However far off that guess is, the factor of all rows holds that of a sample.
+
+        If most of the sample's rows lie in its separator, then so do most of all rows.
+        """
+        found, rows = self._sampled if self.separator > _EXPANDING else (0, 1)
+        order = int(found * min(max(_SAMPLE * found / max(rows, 1), 1), _SAMPLE))
+        return LAPACK.step(Fill.dense(min(order, self.separator))) / _UNCERTAINTY
 
     @property
     def ordering(self) -> float:

@@ -32,6 +32,7 @@ class Contest:
         self, meter: Meter, standings: Standings, core: Core, own: Apply | None, *, descent: bool
     ) -> None:
         self._meter, self._standings, self._descent = meter, standings, descent
+        standings.turn_to(descent=descent and standings.convex)
         # An inactive eigenvector of a cone has an infinite D, whose rounding swamps the dual side.
         infinite = descent and bool(core.rows.others)
         primal_only = own is not None or not standings.convex or infinite

@@ -18,7 +18,7 @@ from sparsessn.caching import cached_property
 from sparsessn.cones.product import Product
 from sparsessn.cones.selection import Selection
 from sparsessn.cones.spectral import BlockSpectral, Diagonal, Spectral
-from sparsessn.linalg.maps import ExplicitMap, LinearMap, SparseMap, as_sparse_map
+from sparsessn.linalg.maps import LinearMap, SparseMap, is_diagonal
 from sparsessn.linalg.operators.mixed import filled_rows, known_part, with_known_part
 from sparsessn.linalg.types import Array, Indices, Sparse
 from sparsessn.model.scaled import Blocks
@@ -63,7 +63,7 @@ class Elimination:
         self, blocks: Blocks, *, active: bool = True, convex: bool = True, holding: bool = True
     ) -> None:
         self.blocks, (P, A, cone), (m, n) = blocks, blocks, blocks.A.shape
-        diagonal = P is None or (convex and _is_diagonal(P))
+        diagonal = P is None or (convex and is_diagonal(P))
         self.curvature: Array
         self.curvature, R = (blocks.hessian_diagonal(), None) if diagonal else (np.zeros(n), P)
         self.pivots: list[Pivots] = []
@@ -215,7 +215,3 @@ class Eliminated:
 
 def _floored(h: Array) -> Array:
     return np.where(h == _TOKEN, _FREE, h)
-
-
-def _is_diagonal(P: LinearMap) -> bool:
-    return isinstance(P, ExplicitMap) and as_sparse_map(P).nnz == np.count_nonzero(P.diagonal)

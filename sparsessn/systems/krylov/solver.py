@@ -54,6 +54,10 @@ class Krylov:
     def forecast(self, blocks: Blocks) -> float:
         return _LEAST_PRODUCTS[blocks.strongly_convex] * blocks.operations
 
+    def release(self) -> None:
+        """Make room for a factor."""
+        self._standings.release()
+
     def set_up(self, system: SaddleSystem) -> "KrylovInverse":
         own = None
         if self._own:

@@ -22,16 +22,29 @@ class Standings:
 
     def __init__(self, choice: object = "auto", *, convex: bool = True) -> None:
         self.convex, self._choice, self._forced = convex, choice, choice != "auto"
-        self.incumbent: Kind = NAMED.get(choice, DEFINITE) if isinstance(choice, str) else DEFINITE
-        rivals = [kind for kind in PRECONDITIONERS if kind is not DEFINITE and not self._forced]
-        self.trials = {kind: kind.first_trial for kind in rivals}
+        self._descent = False
+        self.incumbent, self.trials = self._untried()
         """For each rival, the incumbent's products on one system that earn it a trial."""
+        self._waiting = self._untried()
         self.smooth: Array | None = None
         """The caller's vector of ones, scaled."""
         self._shared: Shared | None = None
         self._built: dict[Kind, Preconditioner] = {}
         self._dual: bool | None = None
         self._clusters: tuple[Blocks, Clusters | None] | None = None
+
+    def _untried(self) -> tuple[Kind, dict[Kind, float]]:
+        first = NAMED.get(self._choice, DEFINITE) if isinstance(self._choice, str) else DEFINITE
+        rivals = [kind for kind in PRECONDITIONERS if kind is not DEFINITE and not self._forced]
+        return first, {kind: kind.first_trial for kind in rivals}
+
+    def turn_to(self, *, descent: bool) -> None:
+        """A descent's systems have a ranking of their own. Their weights are bounded and many are
+        0, so the barrier's winner would cost them more than it saves.
+        """
+        if descent != self._descent:
+            ranking, self._waiting = self._waiting, (self.incumbent, self.trials)
+            (self.incumbent, self.trials), self._descent = ranking, descent
 
     def clusters(self, blocks: Blocks) -> Clusters | None:
         if self._clusters is None or self._clusters[0] is not blocks:
@@ -50,6 +63,10 @@ class Standings:
                 smooth = smooth[clusters.columns]
             self._shared, self._built = Shared(elimination, smooth, forced=self._forced), {}
         return self._shared.elimination
+
+    def release(self) -> None:
+        """Keep the ranking, and nothing that was built."""
+        self._shared, self._built, self._clusters = None, {}, None
 
     def sides(self, core: Core, *, primal_only: bool) -> Sides:
         sides = Sides(core, primal_only=primal_only, was_dual=self._dual)

@@ -1,0 +1,1 @@
+"""A first-order method: the saddle form that it works on, and the iteration."""
