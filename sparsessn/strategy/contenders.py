@@ -25,7 +25,7 @@ class Contender(ABC):
     """One method. `spent` and `errors` hold its total cost and least error after each step."""
 
     name: str
-    solves_systems = True
+    solves_systems, _overtaken = True, False
     steps = 0.0
     """How many of its recent steps an untried rival is taken to cost."""
 
@@ -54,6 +54,7 @@ class Contender(ABC):
 
     def learn_from(self, leader: "Contender") -> None:
         """If untried, raise the typical figure by what the leader's steps have come to cost."""
+        self._overtaken = leader is not self and len(self.spent) > 1
         if len(self.spent) == 1:
             step = min(np.diff(leader.spent[-4:]), default=0.0)
             self._typical = min(max(self._typical, leader.steps * step), self._dearest)
@@ -65,7 +66,8 @@ class Contender(ABC):
         """From its progress, unless its credit is better."""
         if self._ended:
             return math.inf
-        return min(max(self._typical, self.spent[-1] / share), self._extrapolated())
+        credit = max(self._typical, self.spent[-1] / share) if share else math.inf
+        return min(credit, self._extrapolated())
 
     def _extrapolated(self) -> float:
         """From its rate over the later half of its steps."""
@@ -119,7 +121,8 @@ class ByHalpern(Contender):
         self._start = context.run.best_iterate[:2]
 
     def forecast(self) -> float:
-        return self._measured(TUNING.halpern_share)
+        """Its errors fall steadily, so once it has given a start it needs no more credit."""
+        return self._measured(0.0 if self._overtaken else TUNING.halpern_share)
 
     def _extrapolated(self) -> float:
         growth = 10 ** (self._digits_left() / TUNING.digits_per_decade)
@@ -127,11 +130,12 @@ class ByHalpern(Contender):
 
     def saves_factors(self) -> bool:
         """Whether to go on, for the sake of a warm start to the barrier method on its factor."""
-        budget, spent = TUNING.start_in_factors * self._costs.factored_step(), self.spent[-1]
-        suits = self._context.program.blocks.linear and not self._context.warm
-        lost = spent > TUNING.start_on_trial * budget and self.errors[-1] > TUNING.no_start
-        enough = budget > TUNING.least_start * self._costs.unit
-        return suits and enough and spent < budget and not (lost or self._ended)
+        context, factor = self._context, self._costs.factored_step()
+        if self._ended or context.warm or not context.program.blocks.linear:
+            return False
+        gaining = TUNING.near < self.errors[-1] < TUNING.no_start
+        budget = factor * (TUNING.start_in_factors if gaining else 1)
+        return factor > TUNING.dear_factor * self._costs.unit and self.spent[-1] < budget
 
     def step(self, rival: float) -> Plan:
         self._method = self._method or halpern(self._context.program, self._run.meter, *self._start)
@@ -168,6 +172,8 @@ class ByBarrier(Contender):
 
     name = "barrier"
     state: State | None = None
+    warm = False
+    """Whether it has left the path from its own start."""
     _polishes, _least_step = 0, 0.0
 
     def __init__(self, context: Context) -> None:
@@ -189,6 +195,18 @@ class ByBarrier(Contender):
     def _steps_left(self) -> float:
         return self._digits_left() / TUNING.digits_per_step
 
+    def catch_up(self, first_order: ByHalpern) -> None:
+        """On a linear program, go on beside its last point if that is far ahead.
+
+        Its errors swing, so its best point is a worse start. With curved cones no step is saved.
+        """
+        last, error = first_order.last, first_order.errors[-1]
+        ahead = error < TUNING.warm_enough * self.errors[-1]
+        if last and ahead and self._context.program.blocks.linear:
+            self.errors[-1] = error
+            if state := self._context.state_beside(last):
+                self.state, self._method, self.warm = state, None, True
+
     def would_factor(self) -> bool:
         return self._costs.factored_step() < self.krylov_step(1)
 
@@ -196,8 +214,8 @@ class ByBarrier(Contender):
         left = self._steps_left()
         krylov = left * self.krylov_step(1)
         credit = (self.spent[-1] + self.krylov_step(0)) / TUNING.barrier_share
-        typical = self._typical - self.spent[-1]
-        return min(max(min(krylov, credit), typical), left * self._costs.factored_step())
+        krylov = min(krylov, credit) * (TUNING.unforeseen if self._overtaken else 1)
+        return min(max(krylov, self._typical - self.spent[-1]), left * self._costs.factored_step())
 
     def step(self, rival: float) -> Plan:
         context = self._context

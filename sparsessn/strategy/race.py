@@ -59,16 +59,16 @@ class Race:
                 run.log.note(f"{best.title}: forecasts in products are {products}")
                 if isinstance(leader, ByNewton):  # It does not recover from a slow start.
                     field.remove(leader)
+            if best is path:
+                path.catch_up(first_order)
             leader, rivals = best, [forecasts[c] for c in field if c is not best]
             yield from best.step(min(rivals, default=math.inf))
             errors.append(run.best.strict)
             for contender in field:
                 contender.learn_from(best)
-        ahead = first_order.errors[-1] < TUNING.warm_enough * path.errors[-1]
-        if ahead and first_order.last and context.program.blocks.linear and not run.settled:
-            # Its errors swing, and its last point is a better start than its best.
-            self.state = context.state_beside(first_order.last)
-        self.warm, self.state = self.state is not None, self.state or path.state
+        if not run.settled:
+            path.catch_up(first_order)
+        self.state, self.warm = path.state, path.warm
 
     def _might_factor(self, leader: Contender) -> bool:
         """Whether the factor would beat the leader if the guess at its cost were far off."""

@@ -57,7 +57,7 @@ class Tuning:
     many_undecided: int = 150
     """With more than this, a point that has converged is left as it is."""
     dear_polish: float = 2e8
-    """Digits beyond the tolerance are not worth a factor of more operations than this."""
+    """Neither digits beyond the tolerance nor a try that may fail are worth a dearer factor."""
     distinct: float = 1e3
     """‖H‖ beyond this multiple of the KKT error shows a degenerate solution."""
 
@@ -84,7 +84,7 @@ class Tuning:
     typical_newton: tuple[float, float, float] = 300, 300, 30_000
     typical_barrier: tuple[float, float, float] = 700, 700, 2000
     typical_halpern: tuple[float, float, float] = 5000, 15_000, 5000
-    typical_lagrangian: tuple[float, float, float] = 6000, 20_000, 300
+    typical_lagrangian: tuple[float, float, float] = 6000, 100_000, 300
     """A whole solve: in general, of a linear program, and of a strongly convex one with no
     equality. The augmented Lagrangian finds a vertex kink by kink, but is sure to be well
     conditioned on the last. Newton's figure is for where it works at all.
@@ -124,14 +124,15 @@ class Tuning:
     """The growth of their cost is carried forward for one step, at up to this factor. Beyond that
     a better preconditioner takes it back.
     """
-    start_in_factors: float = 5
-    least_start: float = 1000
+    unforeseen: float = 2.5
+    """Once it has been overtaken, no such preconditioner has come, and its forecast is this low."""
+    dear_factor: float = 200
     """A linear program's path takes twenty to fifty factors, and a first-order start saves over
-    half of them. It may cost so many, if that buys the second figure in products.
+    half of them. From this cost on it is tried, for as long as one factor takes.
     """
-    start_on_trial: float = 0.25
+    start_in_factors: float = 6
     no_start: float = 0.3
-    """It is dropped after this share of that, if its error is still above the second figure."""
+    """It may take so many, while its error is below the second figure but not yet `near`."""
     warm_enough: float = 0.1
     """The barrier method leaves its own path for a point with this share of its error."""
     race_for_rows: int = 15

@@ -102,7 +102,7 @@ class Contest:
         if trial and _error(trial, accuracy) < _error(to_beat, accuracy):
             self._iteration, self._spent = iteration, own
         else:
-            trial = None
+            trial, spent = None, max(spent, own)
         self._standings.decide(rival, trial is not None, spent / self.unit, meter)
         return trial
 

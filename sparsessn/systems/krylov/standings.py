@@ -23,9 +23,9 @@ class Standings:
     def __init__(self, choice: object = "auto", *, convex: bool = True) -> None:
         self.convex, self._choice, self._forced = convex, choice, choice != "auto"
         self._descent = False
-        self.incumbent, self.trials = self._untried()
+        self.incumbent, self.trials = self._untried({})
         """For each rival, the incumbent's products on one system that earn it a trial."""
-        self._waiting = self._untried()
+        self._waiting: tuple[Kind, dict[Kind, float]] | None = None
         self.smooth: Array | None = None
         """The caller's vector of ones, scaled."""
         self._shared: Shared | None = None
@@ -33,17 +33,18 @@ class Standings:
         self._dual: bool | None = None
         self._clusters: tuple[Blocks, Clusters | None] | None = None
 
-    def _untried(self) -> tuple[Kind, dict[Kind, float]]:
+    def _untried(self, losses: dict[Kind, float]) -> tuple[Kind, dict[Kind, float]]:
         first = NAMED.get(self._choice, DEFINITE) if isinstance(self._choice, str) else DEFINITE
         rivals = [kind for kind in PRECONDITIONERS if kind is not DEFINITE and not self._forced]
-        return first, {kind: kind.first_trial for kind in rivals}
+        return first, {kind: losses.get(kind, kind.first_trial) for kind in rivals}
 
     def turn_to(self, *, descent: bool) -> None:
         """A descent's systems have a ranking of their own. Their weights are bounded and many are
         0, so the barrier's winner would cost them more than it saves.
         """
         if descent != self._descent:
-            ranking, self._waiting = self._waiting, (self.incumbent, self.trials)
+            ranking = self._waiting or self._untried(self.trials)
+            self._waiting = self.incumbent, self.trials
             (self.incumbent, self.trials), self._descent = ranking, descent
 
     def clusters(self, blocks: Blocks) -> Clusters | None:
