@@ -71,6 +71,10 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "rougher-predictor": {"methods.homogeneous._ROUGHER": 0.03},
     "clusters": {"systems.krylov.clusters._WORTHWHILE": _NEVER},
     "cold-newton": {"curved_cones": -1},
+    "racing-halpern": {"typical_halpern": (1e9, 1e9, 1e9)},
+    "first-order-start": {"dear_factor": _NEVER, "warm_enough": 0.0},
+    "blind-operators": {"blind": 0.0},
+    "overtaken-barrier": {"unforeseen": 1.0},
     "racing-lagrangian": {"typical_lagrangian": (1e9, 1e9, 1e9)},
 } | {
     kind.__name__: {f"{kind.__module__.partition('.')[2]}.{kind.__name__}.first_trial": 1e9}

@@ -2,9 +2,10 @@
 
 table    a lasso and a support vector machine on the rows of a sparse matrix, with that matrix as
          entries, and as an operator that has only its two products
-picture  deblurring by total variation, with the convolution by FFT; and then, for as long, a
+picture  deblurring by total variation, with the convolution by FFT; and then, for as long, a plain
          restarted Halpern iteration on the primal-dual hybrid gradient step (Lu and Yang,
-         "Restarted Halpern PDHG for linear programming"), with the same operator and scaling
+         "Restarted Halpern PDHG for linear programming"). It has the same operator and scaling,
+         and unlike the solver's own keeps every row and variable of the conic form.
 """
 
 import argparse
@@ -44,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.table:
-        _table(sp.csr_array(sp.load_npz(arguments.table[0])), np.load(arguments.table[1]))
+        X, labels = sp.csr_array(sp.load_npz(arguments.table[0])), np.load(arguments.table[1])
+        _table(X.astype(float), labels.astype(float))
     if arguments.picture:
         _picture(np.load(arguments.picture), arguments)
 

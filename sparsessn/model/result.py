@@ -40,6 +40,8 @@ class Residuals:
 class Iteration:
     """The state after one Newton system: a line of the log, and the argument of a callback.
 
+    For the method "halpern", it is the state after a run of first-order steps.
+
     A callback's also has the point `x`, `y` and `z`, in the caller's variables. It is computed when
     it is read. A result's history keeps no points, and has None there.
     """
@@ -50,7 +52,7 @@ class Iteration:
     residuals: Residuals
     step: float
     krylov_iterations: int
-    """Krylov steps spent on this iteration."""
+    """Krylov or first-order steps spent on this iteration."""
     seconds: float
     """Time since the solve began."""
 
@@ -97,9 +99,9 @@ class Result:
         In the problem's own sense, with its constant; infinite with a certificate. If the status
         is `cutoff`, the bound that proves it.
     iterations : int
-        Newton systems solved, in all phases.
+        Newton systems solved, and runs of first-order steps, in all phases.
     krylov_iterations : int
-        Steps of CG, MINRES and GMRES, in all.
+        Steps of CG, MINRES, GMRES and the first-order method, in all.
     residuals : Residuals
         Measured on the caller's data.
     history : tuple of Iteration

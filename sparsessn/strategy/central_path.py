@@ -74,12 +74,12 @@ class CentralPath:
     def _polished(self, method: Iterates, until: Until) -> Plan:
         """With one try at a polish, once the point is near and its active set nearly clear."""
         context, run, due = self._context, self._run, False
-        cheap = context.costs.factored_step() <= TUNING.dear_polish
 
         def pause(errors: list[float]) -> bool:
             nonlocal due
-            close = cheap and self._polishing and errors[-1] < TUNING.handover and not run.converged_by_row()
-            due = close and context.undecided() <= TUNING.few_undecided
+            close = self._polishing and errors[-1] < TUNING.handover and not run.converged_by_row()
+            cheap = close and context.costs.factored_step() <= TUNING.dear_polish
+            due = cheap and context.undecided() <= TUNING.few_undecided
             return bool(until.when and until.when(errors)) or due
 
         yield from self._follow(method, until._replace(when=pause))

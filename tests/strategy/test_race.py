@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 import sparsessn as ssn
+from scripts.benchmarks._operator_models import blur, deblurring, kkt_error
 from sparsessn.generators.flows import flow, network
 from sparsessn.generators.learning import lasso, root_lasso, svm
 from sparsessn.generators.robust import robust
@@ -16,7 +17,9 @@ from sparsessn.run.meter import Meter
 from sparsessn.strategy.costs import Costs
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.krylov.standings import Standings
 from sparsessn.systems.preconditioners.base import BUDGET
+from sparsessn.systems.preconditioners.table import HeavyRows, Jacobi, Multigrid
 
 
 def solved(problem, **options):
@@ -74,6 +77,53 @@ def test_a_robust_program_goes_to_the_augmented_lagrangian():
     result = solved(robust(6000))
     assert "augmented_lagrangian" in methods(result)
     assert all_by_krylov(result)
+
+
+def test_a_blur_as_an_operator_goes_to_the_first_order_method():
+    picture = np.kron(np.random.default_rng(0).random((4, 4)), np.ones((8, 8)))
+    problem = deblurring(blur(32, 7), picture)
+    result = ssn.solve(problem, tol=1e-6)
+    assert result.status == "solved"
+    assert set(methods(result)) == {"halpern"}
+    assert kkt_error(problem, result.x, result.y) <= 1e-6
+
+
+def assignment_bound(n):
+    """Adams and Johnson's relaxation of a quadratic assignment problem, whose factor fills in."""
+    (flows, distances), N = np.random.default_rng(0).integers(0, 9, (2, n, n)), n * n
+    one, line, pairs = sp.eye_array(N), sp.eye_array(n), sp.eye_array(N * N, format="csr")
+    sums = sp.vstack([sp.kron(line, np.ones((1, n))), sp.kron(np.ones((1, n)), line)])
+    numbers, upper = np.arange(N * N).reshape(N, N), np.triu_indices(N, 1)
+    rows = [
+        [sums, None],
+        [-sp.kron(one, np.ones((2 * n, 1))), sp.kron(one, sums)],
+        [None, pairs[numbers[upper]] - pairs[numbers.T[upper]]],
+        [-one, pairs[numbers.diagonal()]],
+    ]
+    A, q = sp.block_array(rows), np.append(np.zeros(N), np.kron(flows, distances))
+    b, cones = 1.0 * (np.arange(A.shape[0]) < 2 * n), [ssn.Zero(A.shape[0])]
+    return ssn.ConicProgram(q, A, b, cones, lower=0)
+
+
+def test_a_first_order_start_saves_factors_on_a_linear_program():
+    problem = assignment_bound(10)
+    chosen, cold = ssn.solve(problem), ssn.solve(problem, "barrier", "direct")
+    assert chosen.status == cold.status == "solved"
+    assert chosen.objective == pytest.approx(cold.objective, rel=1e-7)
+    after = methods(chosen)[methods(chosen).index("halpern") :]
+    assert after.count("barrier") <= cold.iterations / 2
+
+
+def test_a_descent_does_not_inherit_the_barriers_preconditioner():
+    standings = Standings()
+    standings.decide(HeavyRows, True, 100.0, Meter())
+    standings.decide(Multigrid, False, 1000.0, Meter())
+    standings.turn_to(descent=True)
+    assert standings.incumbent is Jacobi
+    assert standings.trials[HeavyRows] == HeavyRows.first_trial
+    assert standings.trials[Multigrid] > 1000
+    standings.turn_to(descent=False)
+    assert standings.incumbent is HeavyRows
 
 
 def test_the_barrier_keeps_its_path_when_it_turns_to_the_factor():
