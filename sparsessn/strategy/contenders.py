@@ -59,8 +59,8 @@ class Contender(ABC):
             step = min(np.diff(leader.spent[-4:]), default=0.0)
             self._typical = min(max(self._typical, leader.steps * step), self._dearest)
 
-    def _digits_left(self) -> float:
-        return max(math.log10(self.errors[-1] / self._run.settings.tol), 1.0)
+    def _digits_left(self, least: float = 1.0) -> float:
+        return max(math.log10(self.errors[-1] / self._run.settings.tol), least)
 
     def _measured(self, share: float) -> float:
         """From its progress, unless its credit is better."""
@@ -114,6 +114,8 @@ class ByHalpern(Contender):
     """
 
     name, solves_systems = "halpern", False
+    _lag = 1.0
+    """The other errors over that of the gradient, if that is the worst."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TUNING.typical_halpern)
@@ -125,7 +127,7 @@ class ByHalpern(Contender):
         return self._measured(0.0 if self._overtaken else TUNING.halpern_share)
 
     def _extrapolated(self) -> float:
-        growth = 10 ** (self._digits_left() / TUNING.digits_per_decade)
+        growth = 10 ** (self._digits_left(0.5) / TUNING.digits_per_decade)
         return self.spent[-1] * (growth - 1) if len(self.spent) > 1 else math.inf
 
     def saves_factors(self) -> bool:
@@ -138,8 +140,16 @@ class ByHalpern(Contender):
         return factor > TUNING.dear_factor * self._costs.unit and self.spent[-1] < budget
 
     def step(self, rival: float) -> Plan:
-        self._method = self._method or halpern(self._context.program, self._run.meter, *self._start)
-        return self._step(self._method)
+        program, meter = self._context.program, self._run.meter
+        self._method = self._method or halpern(program, meter, *self._start, self._bias)
+        yield from self._step(self._method)
+        point, errors = self._run.latest, self._run.latest.residuals
+        lagging = errors.primal < errors.dual and errors.gap < point.strict
+        self._lag = max(errors.primal, errors.gap) / point.strict if lagging else 1.0
+
+    def _bias(self) -> float:
+        """Where y is not unique it wanders, and x gets steps so short that the gradient stalls."""
+        return min(max(self._lag, TUNING.least_bias), 1.0)
 
 
 class ByLagrangian(Contender):

@@ -118,6 +118,8 @@ class Tuning:
     """What the barrier method gains."""
     digits_per_decade: float = 3
     """What the first-order method gains from ten times as many steps."""
+    least_bias: float = 0.1
+    """The most that its weight is moved in favour of a gradient that lags."""
     first_step: float = 30
     """Its first Krylov solves."""
     most_growth: float = 2.0

@@ -9,6 +9,7 @@ of the variables, so that a step is one pair of products and a few passes in pla
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.blas import daxpy
@@ -35,8 +36,13 @@ _PER_ENTRY, _PER_STEP = 4, 60_000
 _SET_UP = 40
 
 
-def halpern(program: ScaledProgram, meter: Meter, x: Array, y: Array) -> Iterates:
-    """The method from (x, y), for a program that `has_saddle_form`."""
+def halpern(
+    program: ScaledProgram, meter: Meter, x: Array, y: Array, bias: Callable[[], float] = lambda: 1
+) -> Iterates:
+    """The method from (x, y), for a program that `has_saddle_form`.
+
+    `bias` is read at each restart. Below 1 it asks for longer steps in x, and shorter ones in y.
+    """
     saddle = Saddle(program)
     if not min(saddle.C.shape):
         return "the first-order method has nothing to iterate on"
@@ -55,7 +61,7 @@ def halpern(program: ScaledProgram, meter: Meter, x: Array, y: Array) -> Iterate
         if at_rest:
             return "the first-order method has come to rest"
         if epoch.spent(total):
-            saddle.reweight(epoch.imbalance() ** _REWEIGHTING, *epoch.image)
+            saddle.reweight((epoch.imbalance() * bias()) ** _REWEIGHTING, *epoch.image)
             epoch = _Epoch(saddle, *epoch.image)
 
 
