@@ -78,8 +78,8 @@ class CentralPath:
         def pause(errors: list[float]) -> bool:
             nonlocal due
             close = self._polishing and errors[-1] < TUNING.handover and not run.converged_by_row()
-            cheap = close and context.costs.factored_step() <= TUNING.dear_polish
-            due = cheap and context.undecided() <= TUNING.few_undecided
+            worth = close and (run.converged or context.costs.factored_step() <= TUNING.dear_polish)
+            due = worth and context.undecided() <= TUNING.few_undecided
             return bool(until.when and until.when(errors)) or due
 
         yield from self._follow(method, until._replace(when=pause))
