@@ -78,8 +78,7 @@ class CentralPath:
         def pause(errors: list[float]) -> bool:
             nonlocal due
             close = self._polishing and errors[-1] < TUNING.handover and not run.converged_by_row()
-            worth = close and (run.converged or context.costs.factored_step() <= TUNING.dear_polish)
-            due = worth and context.undecided() <= TUNING.few_undecided
+            due = close and context.undecided() <= TUNING.few_undecided
             return bool(until.when and until.when(errors)) or due
 
         yield from self._follow(method, until._replace(when=pause))

@@ -57,7 +57,7 @@ class Tuning:
     many_undecided: int = 150
     """With more than this, a point that has converged is left as it is."""
     dear_polish: float = 2e8
-    """A dearer factor is spent on a polish only for a row that the norms have hidden."""
+    """Digits beyond the tolerance are not worth a factor of more operations than this."""
     distinct: float = 1e3
     """‖H‖ beyond this multiple of the KKT error shows a degenerate solution."""
 
