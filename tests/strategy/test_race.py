@@ -110,8 +110,11 @@ def test_a_first_order_start_saves_factors_on_a_linear_program():
     chosen, cold = ssn.solve(problem), ssn.solve(problem, "barrier", "direct")
     assert chosen.status == cold.status == "solved"
     assert chosen.objective == pytest.approx(cold.objective, rel=1e-7)
-    after = methods(chosen)[methods(chosen).index("halpern") :]
-    assert after.count("barrier") <= cold.iterations / 2
+    # The start gets the time of a few factors, so how many it saves depends on the library.
+    after = chosen.history[methods(chosen).index("halpern") :]
+    path = [line.residuals.error for line in after if line.method == "barrier"]
+    assert len(path) < methods(cold).count("barrier")
+    assert path[0] < cold.history[0].residuals.error / 30
 
 
 def test_a_descent_does_not_inherit_the_barriers_preconditioner():
