@@ -11,7 +11,7 @@ from sparsessn.cones.standard import MEDIUM, NARROW
 from sparsessn.linalg.factors.analyses import fastest_rates
 from sparsessn.linalg.factors.cost import LAPACK, Fill
 from sparsessn.linalg.fill import separator_size
-from sparsessn.linalg.maps import as_sparse_map
+from sparsessn.linalg.maps import as_sparse_map, is_diagonal
 from sparsessn.linalg.memory import fits_in_memory
 from sparsessn.linalg.types import Indices, Sparse
 from sparsessn.model.scaled import Blocks
@@ -141,7 +141,7 @@ class FactorSurvey:
 
     @property
     def diagonal_hessian(self) -> bool:
-        return self.P is None or self.P.nnz == np.count_nonzero(self.P.diagonal)
+        return self.P is None or is_diagonal(self.P)
 
     @cached_property
     def _nodes(self) -> Indices:
