@@ -42,6 +42,12 @@ def reuse_freed_arrays() -> None:
     np.empty(_LARGEST_REUSED, dtype=np.uint8)
 
 
+def return_freed_memory() -> None:
+    """Have glibc give back the pages of freed arrays, which rslab's own allocator cannot reuse."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
+
+
 def fits_in_memory(floats: float) -> bool:
     """Whether this many more float64 numbers can be held."""
     return 8 * floats <= _ALWAYS_GRANTED or 8 * floats <= available_bytes()

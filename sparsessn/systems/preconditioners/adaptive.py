@@ -8,6 +8,7 @@ CG has cost several times the set-up, and fewer once it costs less than the fact
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -49,6 +50,23 @@ Factoring = Callable[[Indices, float], tuple[Apply, Cost] | None]
 """A mask of rows ↦ the preconditioner that keeps them, unless it takes more than so much work."""
 
 
+@dataclass
+class _Account:
+    """All that the next iterate needs of this one, whose matrices and factor can then be freed.
+
+    CG has `spent` so many operations on a factor of `count` rows that took `set_up`, and `total` on
+    all its factors.
+    """
+
+    count: int = 0
+    cost: Cost = field(init=False)
+    set_up: float = 0.0
+    spent: float = 0.0
+    total: float = 0.0
+    finished: bool = False
+    """Whether its last round met the target."""
+
+
 class Adaptive(Preconditioner):
     """A subclass says which rows it wants, and how it factors them."""
 
@@ -56,9 +74,8 @@ class Adaptive(Preconditioner):
     """At first it keeps as many rows as give this share of a pivot."""
 
     def __init__(self, shared: Shared) -> None:
-        self.shared, self.count = shared, 0
-        self._precision = Precision()
-        self._last: _Growing | None = None
+        self.shared, self._precision = shared, Precision()
+        self._last: _Account | None = None
 
     @abstractmethod
     def suits(self, side: CoreSide) -> bool: ...
@@ -79,70 +96,62 @@ class Adaptive(Preconditioner):
         usable, factoring = self.prepare(rows, meter)
         shares = rows.shares * (usable & (rows.shares > _NEGLIGIBLE))
         if last is None or to_beat:
-            self.count = int(np.count_nonzero(shares > self.strength)) + 1
+            count = int(np.count_nonzero(shares > self.strength)) + 1
         else:
-            allowed = max(allowed, last.set_up + last.spent)
+            count, allowed = last.count, max(allowed, last.set_up + last.spent)
             if last.finished and last.total < last.cost.factor:
-                self.count = math.ceil(self.count / _MORE)
-        del last
+                count = math.ceil(count / _MORE)
         # A longer row costs more, and each of its entries matters less.
-        solver = _Growing(meter, side, self, shares / np.sqrt(written.lengths + 1), factoring)
-        began = meter.operations
+        account, began = _Account(), meter.operations
+        solver = _Growing(meter, side, account, shares / np.sqrt(written.lengths + 1), factoring)
         for _ in range(_RETREATS + 1):
             if 0 < to_beat < _RETREATS * (meter.operations - began):
                 break
-            if solver.factor(self.count, allowed):
-                self._last = solver
+            if solver.factor(count, allowed):
+                self._last = account
                 # The active part would spoil a preconditioner that is nearly exact.
-                plain = matrix is None and solver.cost.solve > side.operations / 2
+                plain = matrix is None and account.cost.solve > side.operations / 2
                 return solver if plain else solver.use_stand_in(sides, self._precision, matrix)
-            self.count = math.ceil(self.count / _MORE)
+            count = math.ceil(count / _MORE)
         return None
 
 
 class _Growing(ConjugateGradients):
-    """CG at one iterate. It has `spent` so many operations on a factor that took `set_up`, and
-    `total` on all its factors.
-    """
-
-    cost: Cost
-    finished = False
-    """Whether its last round met the target."""
+    """CG at one iterate, which keeps more rows when that falls due."""
 
     def __init__(
-        self, meter: Meter, side: CoreSide, owner: Adaptive, worth: Array, factoring: Factoring
+        self, meter: Meter, side: CoreSide, account: _Account, worth: Array, factoring: Factoring
     ) -> None:
         super().__init__(meter, side, side.jacobi.apply)
-        self._owner, self._worth, self._factoring = owner, worth, factoring
-        self.spent = self.total = self.set_up = self._patience = 0.0
+        self._account, self._worth, self._factoring = account, worth, factoring
+        self._patience = 0.0
 
     def factor(self, count: int, allowed: float) -> bool:
         """Keep so many rows, unless that would take more than the `allowed` operations."""
-        worth, began = self._worth, self._meter.operations
+        account, worth, began = self._account, self._worth, self._meter.operations
         least = -np.partition(-worth, count)[count] if count < len(worth) else 0.0
         if (found := self._factoring(worth > least, allowed)) is None:
             return False
-        self._precondition, self.cost = found
-        self._cost, self.spent, self.set_up = self.cost.solve, 0.0, self._meter.operations - began
-        self._patience = _PATIENCE * self.set_up if least else math.inf
+        self._precondition, account.cost = found
+        account.count, account.spent, account.set_up = count, 0.0, self._meter.operations - began
+        self._cost = account.cost.solve
+        self._patience = _PATIENCE * account.set_up if least else math.inf
         return True
 
     def _round(
         self, rhs: Array, z: Array, residual: Array, target: float, limit: float
     ) -> tuple[Array, Array, bool, bool]:
-        owner, meter = self._owner, self._meter
-        if self.spent >= self._patience:
-            counts = (math.ceil(_MORE**power * owner.count) + _AT_LEAST for power in (1, 0.5, 0.25))
-            if count := next((count for count in counts if self.factor(count, self.spent)), 0):
-                owner.count = count
-            else:
-                self._patience = _PATIENCE * self.spent
+        account, meter = self._account, self._meter
+        if account.spent >= self._patience:
+            counts = (math.ceil(_MORE**k * account.count) + _AT_LEAST for k in (1, 0.5, 0.25))
+            if not any(self.factor(count, account.spent) for count in counts):
+                self._patience = _PATIENCE * account.spent
         began = meter.operations
-        pause = began + max(self._patience - self.spent, self._patience / 2)
+        pause = began + max(self._patience - account.spent, self._patience / 2)
         z, left, curved, final = super()._round(rhs, z, residual, target, min(limit, pause))
-        self.spent += meter.operations - began
-        self.total += meter.operations - began
-        self.finished = meter.operations < min(limit, pause)
+        account.spent += meter.operations - began
+        account.total += meter.operations - began
+        account.finished = meter.operations < min(limit, pause)
         return z, left, curved, final and meter.operations < pause
 
 
