@@ -11,6 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 import sparsessn as ssn
 from sparsessn.cones.second_order.frame import project, project_in_place
 from sparsessn.cones.second_order.segments import segments_for
+from sparsessn.generators.planted import infeasible
 from sparsessn.linalg.maps import SparseMap
 from sparsessn.linalg.operators.probing import spectral_norm
 from sparsessn.methods.first_order.halpern import halpern
@@ -122,3 +123,11 @@ def test_the_spectral_norm_is_a_close_upper_bound(size, outlier):
     values = np.append(np.linspace(0, 1, size)[1:], outlier)
     found = spectral_norm(SparseMap(sp.diags_array(values, format="csr")))
     assert values.max() <= found <= 1.03 * values.max()
+
+
+def test_it_ends_where_there_is_no_solution(monkeypatch):
+    monkeypatch.setattr("sparsessn.methods.first_order.halpern._MOST_STEPS", 2000)
+    program, meter = unscaled(infeasible(60))[0], Meter()
+    start = np.zeros(len(program.q)), np.zeros(len(program.b))
+    assert len(list(islice(halpern(program, meter, *start), 80))) < 80
+    assert 2000 < meter.krylov_steps < 2100

@@ -30,6 +30,8 @@ _SUFFICIENT, _NECESSARY, _OVERDUE = 0.2, 0.5, 0.36
 _REWEIGHTING = 0.5
 # A point is handed over, at the cost of a few steps, whenever their number has grown by this share.
 _REPORTING = 0.1
+# Its runs grow, so the limit on iterations would never end it where there is no solution.
+_MOST_STEPS = 200_000
 # Operations in a step besides its products: for each entry of x and y, and in the interpreter.
 _PER_ENTRY, _PER_STEP = 4, 60_000
 # The saddle form takes as long to make as this many steps.
@@ -60,6 +62,8 @@ def halpern(
             yield Iterate(*saddle.backward(*epoch.image), 1.0)
         if at_rest:
             return "the first-order method has come to rest"
+        if total > _MOST_STEPS:
+            return "the first-order method does not converge"
         if epoch.spent(total):
             saddle.reweight((epoch.imbalance() * bias()) ** _REWEIGHTING, *epoch.image)
             epoch = _Epoch(saddle, *epoch.image)

@@ -16,7 +16,7 @@ from sparsessn.linalg.operators.mixed import MixedMap, known_part
 from sparsessn.linalg.operators.probing import spectral_norm
 from sparsessn.linalg.structure import Structure
 from sparsessn.linalg.types import Array, Indices
-from sparsessn.methods.first_order.slacks import Slacks
+from sparsessn.methods.first_order.slacks import ShortColumns
 from sparsessn.methods.first_order.variables import Variables
 from sparsessn.model.scaled import Blocks, ScaledProgram
 
@@ -34,7 +34,7 @@ class Saddle:
         self._variables = variables = Variables(program)
         left = Structure(variables.A)
         left.rows[variables.short_rows] = False
-        self._slacks = slacks = Slacks(variables, left, program.cone)
+        self._slacks = slacks = ShortColumns(variables, left, program.cone)
         held = variables.held.cone
         self._rows, self._columns = slacks.rows, np.roll(np.flatnonzero(left.columns), -held.size)
         C = variables.A.select(self._rows, self._columns)

@@ -16,7 +16,7 @@ from sparsessn.methods.first_order.player import Player, Round, rounds_of
 from sparsessn.methods.first_order.variables import Variables
 
 
-class Slacks:
+class ShortColumns:
     """It takes them out of `left`. `player` is the dual side, on the `rows` that then remain."""
 
     def __init__(self, variables: Variables, left: Structure, cone: Product) -> None:
