@@ -15,8 +15,8 @@ from sparsessn.linalg.vectors import largest
 _CALLS = 3e4
 # A scaled cost below this may be noise in the data.
 _COSTLY = 1e-6
-# With terms this much larger, rounding leaves six digits of qᵀx, and three of b in b − Ax.
-_FAR_FOR_COST, _FAR_FOR_ROWS = 5e9, 5e12
+# With terms this much larger, rounding leaves six digits of qᵀx, and five of b in b − Ax.
+_FAR_FOR_COST, _FAR_FOR_ROWS = 5e9, 5e10
 
 
 class Blocks(NamedTuple):
