@@ -23,17 +23,18 @@ _BLOCKED, _RECENTRING = 0.1, 0.8
 # Off the path x is wrong by the root of the gap, so on those cones every step centres this much.
 _LEAST_CENTRING = 0.05
 # A short predictor asks for no more centring than this. The correctors do the rest, and on
-# linear rows alone they can do more.
-_MOST_CENTRING, _MOST_LINEAR_CENTRING = 0.3, 0.1
-# A step takes this many solves besides their set-up. One more typically makes up this share of
-# what the step lacks of 1.
-_SOLVES, _GAIN = 4, 0.8
+# symmetric cones they can do more.
+_MOST_CENTRING, _MOST_SYMMETRIC_CENTRING = 0.3, 0.1
+# There a step may also pass the point that it aims at, until this share of the residuals is gone.
+_FURTHEST = 0.99
+# A corrector typically makes up this share of what the step lacks of 1.
+_GAIN = 0.3
 # There are at most this many. Each aims at a step that is longer by this factor and this amount.
-_CORRECTORS, _LONGER, _FURTHER = 8, 1.5, 0.1
+_CORRECTORS, _LONGER, _FURTHER = 12, 1.5, 0.1
 # The gains dwindle, so another follows only one that has repaid this many times its cost.
 _WORTHWHILE = 1.5
-# A corrector is tried with these weights in turn, for as long as the step grows.
-_WEIGHTS = 0.7, 0.45, 0.25, 0.1
+# A corrector is tried with these weights in turn, while the step grows and is not this long.
+_WEIGHTS, _LONG = (0.7, 0.45, 0.25, 0.1), 0.8
 # The method stops when this many steps together fail to halve μ.
 _PATIENCE = 30
 # Or when μ has fallen by this factor only because rounding errors shrink the whole state.
@@ -61,8 +62,7 @@ def barrier(
                 program = program._replace(b=b)
                 continue
 
-        set_up = equations.inverse.set_up_in_solves
-        direction = _lengthened(equations, _corrected(equations, program), set_up)
+        direction = _lengthened(equations, _corrected(equations, program))
         if direction.reach < _BLOCKED and program.cone.algebra is None:
             direction = max(direction, equations.centring(_RECENTRING), key=lambda d: d.reach)
         direction = equations.refined(direction, wary=step > 0 or state.kappa < state.tau)
@@ -118,40 +118,37 @@ def undecided(program: ScaledProgram, state: State) -> float:
 def _corrected(equations: Linearisation, program: ScaledProgram) -> Direction:
     """Mehrotra's direction, which centres the more the shorter the predictor is."""
     predictor = equations.predictor()
-    most = _MOST_CENTRING if program.cone.others else _MOST_LINEAR_CENTRING
-    centring = min((1 - min(1.0, predictor.reach)) ** 3, most)
+    centring = (1 - min(1.0, predictor.reach)) ** 3
     if program.cone.algebra is None:
-        centring = max(centring, _LEAST_CENTRING)
-    return equations.corrector(predictor, centring)
+        return equations.corrector(predictor, min(max(centring, _LEAST_CENTRING), _MOST_CENTRING))
+    centring = min(centring, _MOST_SYMMETRIC_CENTRING)
+    return equations.corrector(predictor, centring, max(_FURTHEST / (1 - centring), 1.0))
 
 
-def _lengthened(equations: Linearisation, direction: Direction, set_up: float) -> Direction:
-    """Correct the products that would block a longer step, for as long as that pays.
-
-    The set-up has cost as much as `set_up` solves.
-    """
-    solves = _SOLVES + set_up
+def _lengthened(equations: Linearisation, direction: Direction) -> Direction:
+    """Correct the products that would block a longer step, for as long as that pays."""
+    inverse = equations.inverse
     for _ in range(_CORRECTORS):
-        if _GAIN * (1 - direction.reach) < 1 / solves:
+        reach, share = min(direction.reach, 1.0), direction.aim.share
+        if not _gain(share, reach, reach + _GAIN * (1 - reach)) > 1 / inverse.step_in_solves:
             break
         change = equations.recentring(direction, min(1.0, _LONGER * direction.reach + _FURTHER))
         best, reaches = 1.0, equations.reaches_of_sum(direction, change, 1.0)
         for weight in _WEIGHTS:
-            if min(reaches) > _GAIN:
+            if min(reaches) > _LONG:
                 break
             if not min(trial := equations.reaches_of_sum(direction, change, weight)) > min(reaches):
                 break
             best, reaches = weight, trial
-        gain = _progress(direction._replace(reaches=reaches)) / _progress(direction) - 1
+        gain = _gain(share, reach, min(1.0, *reaches))
         if gain > 0:
             direction = direction.plus(best, change, reaches)
-        solves += 1
         del change
-        if not gain > _WORTHWHILE / solves:
+        if not gain > _WORTHWHILE / inverse.step_in_solves:
             break
     return direction
 
 
-def _progress(direction: Direction) -> np.floating:
-    """The logarithm of the factor by which a step shrinks the residuals."""
-    return -np.log1p(-_BOUNDARY * min(1.0, direction.reach) * direction.aim.share)
+def _gain(share: float, step: float, longer: float) -> np.floating:
+    """The share by which the longer step adds to the digits that the residuals lose."""
+    return np.log1p(-_BOUNDARY * longer * share) / np.log1p(-_BOUNDARY * step * share) - 1

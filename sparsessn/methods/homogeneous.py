@@ -39,7 +39,7 @@ _ROUGH, _ROUGHER = 0.03, 3.0
 # Where digits are cheap, they may move the gap by at most this share.
 _IN_GAP = 0.1
 # A product within this factor of μ counts as centred.
-_CENTRED = 10.0
+_CENTRED = 2.0
 # A direction with this many times the error allowed is not taken at first. The factor is made
 # again, with the regularisation that its residual has called for. If that is no better, the
 # equations may have no solution, and a path that diverges follows it towards a certificate.
@@ -123,9 +123,13 @@ class Linearisation:
         self.inverse = solver.set_up(SaddleSystem(blocks, D, 0.0))
         # An error e in an equation moves the gap by xᵀe or yᵀe, so that much is harmless too. Much
         # more spoils the equation for τ.
+        # But a certificate is only as good as both residuals are small beside it.
+        primal, dual = norm(x), norm(y)
+        if kappa > tau:
+            primal = dual = primal + dual
         first, second = (
             self.inverse.target(_FORCING * max(norm(r), harmless), _IN_GAP * harmless)
-            for r, harmless in ((r_x, gap / (norm(x) + tau)), (r_y, gap / (norm(y) + tau)))
+            for r, harmless in ((r_x, gap / (primal + tau)), (r_y, gap / (dual + tau)))
         )
         self._accuracy, self._rougher = (
             SlackAccuracy(len(x), first, second, D, _FORCING**2 * self.mu, energy * self.mu)
@@ -144,12 +148,16 @@ class Linearisation:
         aim = Aim(1.0, -self._scaling.point, -self._state.tau * self._state.kappa)
         return self._solve(aim, -self._state.s, self._rougher)
 
-    def corrector(self, predictor: Direction, centring: float) -> Direction:
-        """Aim at the central path's point for centring·μ, less the predictor's quadratic error."""
+    def corrector(self, predictor: Direction, centring: float, length: float = 1.0) -> Direction:
+        """Aim at the central path's point for centring·μ, less the predictor's quadratic error.
+
+        The direction is `length` times the way there.
+        """
         scaling, (*_, tau, kappa) = self._scaling, self._state
         scaled = scaling.corrected(centring * self.mu, predictor.scaled_s, predictor.scaled_y)
         product = centring * self.mu - tau * (kappa + predictor.t * predictor.kappa)
-        return self._solve(Aim(1 - centring, scaled, product), scaling.unscale(scaled))
+        aim = Aim(length * (1 - centring), length * scaled, length * product)
+        return self._solve(aim, scaling.unscale(aim.scaled))
 
     def centring(self, centring: float) -> Direction:
         """The same aim with no correction, for where the predictor's error is no guide."""

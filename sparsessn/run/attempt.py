@@ -38,7 +38,7 @@ class Until(NamedTuple):
 
 @dataclass
 class Attempt:
-    """The run takes the method's steps, and fills in the last four fields."""
+    """The run takes the method's steps, and fills in the last five fields."""
 
     name: str
     method: Iterates
@@ -49,6 +49,8 @@ class Attempt:
     last: Iterate | None = None
     ended: bool = False
     """Whether the method could go no further."""
+    cut_short: bool = False
+    """Whether that was only for its budget."""
     diverging: bool = False
     """Whether it was heading for a certificate."""
 

@@ -19,6 +19,7 @@ from sparsessn.model.settings import Settings
 from sparsessn.model.status import Status
 from sparsessn.run.attempt import Attempt, Plan, Until
 from sparsessn.run.iterate import Iterate
+from sparsessn.run.meter import OverBudgetError
 from sparsessn.run.run import Ending, Run, Stop
 
 # The most steps that follow the first certificate.
@@ -49,6 +50,10 @@ class JudgedRun(Run[Iteration]):
         self._flaws = [math.inf]
         """The least error of a certificate, after each step from the first that had one."""
         self._worst_row: float | None = None
+        self.hidden_row = False
+        """Whether a row has been found wanting, and not just as far as the barrier method keeps a
+        degenerate one from its bound.
+        """
         self.best_iterate = self.latest_iterate = Iterate(x, y, 0.0)
         self.best = self.latest = judge(x, y)
 
@@ -90,6 +95,8 @@ class JudgedRun(Run[Iteration]):
         """
         if self.converged and self._worst_row is None:
             self._worst_row = self.judge.worst_row(self.best)
+            on_path = self.best_iterate.state is not None
+            self.hidden_row |= self._worst_row > self.settings.tol ** (0.25 if on_path else 0.5)
         allowed = 10 * self.settings.tol if every_row else math.sqrt(self.settings.tol)
         return self._worst_row is not None and self._worst_row <= allowed
 
@@ -106,7 +113,7 @@ class JudgedRun(Run[Iteration]):
         if not self.converged:
             return False
         extra = len(errors) - 1 - next((k for k, error in enumerate(errors) if error <= tol), 0)
-        every_row = until.every_row or extra > 0
+        every_row = until.every_row or (extra > 0 and self.hidden_row)
         return max(extra, 0) >= until.for_rows or self.converged_by_row(every_row=every_row)
 
     def _make(self, attempt: Attempt) -> None:
@@ -133,6 +140,7 @@ class JudgedRun(Run[Iteration]):
             self.reason, attempt.ended = end.value or self.reason, True
         except (BreakdownError, np.linalg.LinAlgError) as error:
             self.reason, attempt.ended = str(error), True
+            attempt.cut_short = isinstance(error, OverBudgetError)
         return None if attempt.ended else iterate
 
     def _record(self, name: str, iterate: Iterate) -> float:

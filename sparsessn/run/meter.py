@@ -32,6 +32,11 @@ class Meter(Deadline):
         self.operations = 0.0
         """The work so far. One operation is one stored entry in a sparse product."""
 
+    @property
+    def left(self) -> float:
+        """Of the budget."""
+        return self._budget - self.operations
+
     def spend(self, operations: float) -> None:
         self.operations += operations
         self.check_time()

@@ -12,6 +12,7 @@ import numpy as np
 from sparsessn.methods.augmented_lagrangian import augmented_lagrangian
 from sparsessn.methods.barrier import barrier
 from sparsessn.methods.first_order.halpern import halpern
+from sparsessn.methods.first_order.saddle import has_saddle_form
 from sparsessn.methods.homogeneous import State
 from sparsessn.methods.newton import newton
 from sparsessn.run.attempt import Attempt, Plan, Until
@@ -25,7 +26,7 @@ class Contender(ABC):
     """One method. `spent` and `errors` hold its total cost and least error after each step."""
 
     name: str
-    solves_systems, _overtaken = True, False
+    solves_systems, _overtaken, _cut_short = True, False, False
     steps = 0.0
     """How many of its recent steps an untried rival is taken to cost."""
 
@@ -36,7 +37,8 @@ class Contender(ABC):
         self._ended, blocks = False, context.program.blocks
         self._typical = typical[2 if blocks.strongly_convex else blocks.linear] * self._costs.unit
         self._dearest = TUNING.most_raised * self._typical
-        if self.solves_systems and context.many_curved_cones and not blocks.explicit:
+        blind = self.solves_systems and context.many_curved_cones and not blocks.explicit
+        if blind and has_saddle_form(blocks):
             self._typical = self._dearest = self._typical + TUNING.blind * self._costs.unit
         self.spent, self.errors = [0.0], [1.0]
 
@@ -82,7 +84,7 @@ class Contender(ABC):
         meter.operations += self._costs.overhead
         self.spent.append(self.spent[-1] + meter.operations - began)
         self.errors.append(max(min([self.errors[-1], *attempt.errors]), 1e-300))
-        self.last, self._ended = attempt.last, attempt.ended
+        self.last, self._ended, self._cut_short = attempt.last, attempt.ended, attempt.cut_short
 
 
 class ByNewton(Contender):
@@ -185,6 +187,8 @@ class ByBarrier(Contender):
     warm = False
     """Whether it has left the path from its own start."""
     _polishes, _least_step = 0, 0.0
+    _improved = False
+    """Whether a better preconditioner has taken over in its last step, and stopped the growth."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TUNING.typical_barrier)
@@ -199,7 +203,7 @@ class ByBarrier(Contender):
             return TUNING.first_step * self._costs.unit + self._costs.overhead
         # The median and the minimum ignore the one step that sets up a new preconditioner.
         growth = np.median(steps[1:] / steps[:-1]) if len(steps) > 2 else 1.0
-        growth = np.clip(growth, 1.0, TUNING.most_growth)
+        growth = np.clip(growth, 1.0, 1.0 if self._improved else TUNING.most_growth)
         return float(max(min(steps[-1], growth * steps[-2:][0]) * growth**ahead, self._least_step))
 
     def _steps_left(self) -> float:
@@ -225,7 +229,11 @@ class ByBarrier(Contender):
         krylov = left * self.krylov_step(1)
         credit = (self.spent[-1] + self.krylov_step(0)) / TUNING.barrier_share
         krylov = min(krylov, credit) * (TUNING.unforeseen if self._overtaken else 1)
-        return min(max(krylov, self._typical - self.spent[-1]), left * self._costs.factored_step())
+        factors = (
+            self._digits_left() / TUNING.digits_per_factor[self._context.program.blocks.linear]
+        )
+        factored = factors * self._costs.factored_step()
+        return min(max(krylov, self._typical - self.spent[-1]), factored)
 
     def step(self, rival: float) -> Plan:
         context = self._context
@@ -236,15 +244,17 @@ class ByBarrier(Contender):
         # Before the ordering is made, a step that runs on is paused to see whether it should be.
         unsure = 2 * max(self._costs.analysis(), self.krylov_step(1))
         budget = min(budget, self._costs.factored_step(), unsure)
-        yield from self._step(self._method, budget)
+        preconditioner = context.krylov.preconditioner
+        yield from self._step(self._method, TUNING.overrun * budget)
+        self._improved = context.krylov.preconditioner is not preconditioner
         if self.last and not self.last.step:
             self._ended = True  # Only a factor can solve this system.
         elif self.last:
             self.state = self.last.state
             yield from self._polish()
-        elif self.spent[-1] - began > budget:
-            self._method, self._ended = None, False  # It was cut short, and can try again.
-            self._least_step = 2 * (self.spent[-1] - began)  # It is taken to have got halfway.
+        elif self._cut_short:
+            self._method, self._ended = None, False  # It can try again.
+            self._least_step = 2 * max(self.spent[-1] - began, budget)
         else:
             self.state = None
 
@@ -254,6 +264,8 @@ class ByBarrier(Contender):
         near = self.errors[-1] <= (run.settings.tol if self._polishes else TUNING.handover)
         due = near and self._polishes < 2 and run.settings.method == "auto"
         clear = self._polishes or run.converged or context.undecided() <= TUNING.few_undecided
-        if due and clear and not run.converged_by_row():
+        before, now = self.errors[-2:]
+        imminent = now * now / before <= run.settings.tol  # One more such step will do.
+        if due and clear and not run.converged_by_row() and (run.hidden_row or not imminent):
             self._polishes += 1
             yield polish(run, context.residual(context.krylov), budget=2 * self.krylov_step(1))

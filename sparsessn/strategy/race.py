@@ -38,8 +38,8 @@ class Race:
             # Away from a vertex, the Jacobian of a linear program is singular.
             if context.warm or not (context.program.blocks.linear or context.many_curved_cones):
                 field.insert(0, ByNewton(context))
-        leader, errors = None, list[float]()
-        while not run.meets(Until(for_rows=TUNING.race_for_rows), errors):
+        leader, errors, for_rows = None, list[float](), TUNING.race_for_rows
+        while not run.meets(Until(for_rows=for_rows), errors):
             forecasts = {contender: contender.forecast() for contender in field}
             best = min(field, key=lambda c: forecasts[c] / (TUNING.clearly if c is leader else 1))
             factoring = best is path and path.would_factor()
@@ -64,6 +64,7 @@ class Race:
             leader, rivals = best, [forecasts[c] for c in field if c is not best]
             yield from best.step(min(rivals, default=math.inf))
             errors.append(run.best.strict)
+            for_rows = TUNING.barrier_for_rows if best is path else TUNING.race_for_rows
             for contender in field:
                 contender.learn_from(best)
         if not run.settled:

@@ -90,8 +90,9 @@ class Tuning:
     conditioned on the last. Newton's figure is for where it works at all.
     """
     blind: float = 20_000
-    """What an operator adds to the figures of the Newton methods, if there are many curved cones.
-    Their late systems then get neither a factor nor a good preconditioner.
+    """What an operator adds to the figures of the Newton methods, if there are many curved cones
+    and the first-order method can run. Their late systems then get neither a factor nor a good
+    preconditioner.
     """
     curved_cones: int = 100
     """With more than this, some are near their apex: Newton's method needs a start, and seldom
@@ -115,7 +116,10 @@ class Tuning:
     steady.
     """
     digits_per_step: float = 0.5
-    """What the barrier method gains."""
+    digits_per_factor: tuple[float, float] = 1.0, 0.5
+    """What the barrier method gains with Krylov solves; and with a dear factor, which gets many
+    correctors: in general, and on a linear program.
+    """
     digits_per_decade: float = 3
     """What the first-order method gains from ten times as many steps."""
     least_bias: float = 0.1
@@ -126,6 +130,8 @@ class Tuning:
     """The growth of their cost is carried forward for one step, at up to this factor. Beyond that
     a better preconditioner takes it back.
     """
+    overrun: float = 2.0
+    """A step that is cut short is lost, so one that has begun well may overrun by this factor."""
     unforeseen: float = 2.5
     """Once it has been overtaken, no such preconditioner has come, and its forecast is this low."""
     dear_factor: float = 200
@@ -138,7 +144,7 @@ class Tuning:
     warm_enough: float = 0.1
     """The barrier method leaves its own path for a point with this share of its error."""
     race_for_rows: int = 15
-    """Steps for the sake of one row, once the norms have converged."""
+    """The same as `barrier_for_rows`, for the methods whose steps gain less."""
     clearly: float = 1.3
     """The leader is replaced only by one whose forecast is less by this factor."""
 

@@ -14,8 +14,8 @@ class Inverse(Protocol):
     """One `SaddleSystem`, set up for any number of solves. A solution is (dx, dy) end to end."""
 
     @property
-    def set_up_in_solves(self) -> float:
-        """The cost of the set-up, over that of one more solve."""
+    def step_in_solves(self) -> float:
+        """The set-up, the estimates so far and a last solve, in units of one more estimate."""
 
     def target(self, needed: float, useful: float) -> float:
         """The residual to aim for: the `needed` one, or less if that is `useful` and cheap."""

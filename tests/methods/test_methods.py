@@ -10,11 +10,13 @@ from scipy.sparse.linalg import aslinearoperator
 
 import sparsessn as ssn
 from sparsessn.generators.circular import circular
+from sparsessn.generators.denoising import denoising
 from sparsessn.generators.planted import infeasible, mixed_cones, plant
 from sparsessn.generators.scattered import scattered
 from sparsessn.generators.torsion import torsion
 from sparsessn.model.settings import METHODS
 from sparsessn.study.kinds.conic_check import check
+from sparsessn.systems.factorisations.direct import Direct
 
 
 def assert_solved(problem, result, tol=1e-8):
@@ -132,3 +134,13 @@ class TestStoppingShort:
         out, log = capsys.readouterr()
         assert not out
         assert len(re.findall(r"(?m)^ +(?:iter|\d+)  \w", log)) == 1 + result.iterations
+
+
+def test_a_dear_factor_gets_correctors_and_is_made_less_often(monkeypatch):
+    problem, steps = denoising(48), []
+    for solves in 0.0, 100.0:
+        monkeypatch.setattr(Direct, "solves_per_factor", solves)
+        result = ssn.solve(problem, method="barrier", linear_solver="direct")
+        assert result.status == "solved"
+        steps.append(result.iterations)
+    assert steps[1] <= min(steps[0] - 2, 9)

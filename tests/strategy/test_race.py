@@ -1,5 +1,6 @@
 """The default on models whose factor fills in, and the switches between the ways to solve."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 
 import sparsessn as ssn
 from scripts.benchmarks._operator_models import blur, deblurring, kkt_error
+from sparsessn.generators.denoising import denoising
 from sparsessn.generators.flows import flow, network
+from sparsessn.generators.heating import heating
 from sparsessn.generators.learning import lasso, root_lasso, svm
 from sparsessn.generators.robust import robust
 from sparsessn.linalg.factors.base import Factor, TooLargeError
@@ -17,9 +20,11 @@ from sparsessn.run.meter import Meter
 from sparsessn.strategy.costs import Costs
 from sparsessn.study.kinds.conic_check import check
 from sparsessn.systems.factorisations.direct import Direct
+from sparsessn.systems.krylov.iterations import CoreSolver
 from sparsessn.systems.krylov.standings import Standings
 from sparsessn.systems.preconditioners.base import BUDGET
 from sparsessn.systems.preconditioners.table import HeavyRows, Jacobi, Multigrid
+from tests.hostile import hostile, verdict
 
 
 def solved(problem, **options):
@@ -234,3 +239,50 @@ def test_certificates_are_found_with_no_factor():
         q, A, problem.b, problem.cones, sp.block_diag((problem.P, sp.csr_array((1, 1))))
     )
     assert ssn.solve(unbounded, linear_solver="iterative").status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", [15, 50, 96, 123, 170, 198, 226, 240])
+def test_the_solves_for_a_certificate_are_judged_beside_its_size(seed):
+    case = hostile(seed, units=seed % 2 == 0, nonsymmetric=seed % 6 == 0)
+    assert case.kind == "infeasible"
+    assert verdict(case, ssn.solve(case.problem, linear_solver="iterative")) == "right"
+
+
+def test_earlier_solutions_save_krylov_steps(monkeypatch):
+    options = {"method": "barrier", "linear_solver": "iterative", "preconditioner": "jacobi"}
+    result = ssn.solve(denoising(48), max_iter=9, **options)
+    monkeypatch.setattr("sparsessn.systems.krylov.successive._KEPT", 0)
+    plain = ssn.solve(denoising(48), max_iter=9, **options)
+    assert max(result.residuals.error, plain.residuals.error) < 1e-6
+    assert result.krylov_iterations < 0.8 * plain.krylov_iterations
+
+
+def test_the_control_of_a_pde_runs_on_the_dual_side(monkeypatch):
+    chosen, sides = [], Standings.sides
+
+    def recorded(*arguments, **options):
+        chosen.append(sides(*arguments, **options))
+        return chosen[-1]
+
+    monkeypatch.setattr(Standings, "sides", recorded)
+    ssn.solve(heating(24), linear_solver="iterative", max_iter=1)
+    assert chosen[0].better.dual
+
+
+def test_a_preconditioner_is_freed_without_the_garbage_collector():
+    """Its matrices would otherwise lie beside the factor."""
+    gc.collect()
+    gc.disable()
+    try:
+        result = ssn.solve(network(3000), linear_solver="iterative")
+        left = [kept for kept in gc.get_objects() if CoreSolver in type(kept).__mro__]
+    finally:
+        gc.enable()
+    assert result.status == "solved"
+    assert not left
+
+
+def test_a_degenerate_network_ends_soon_after_it_has_converged():
+    result = ssn.solve(network(10_000), linear_solver="iterative")
+    assert result.status == "solved"
+    assert sum(line.residuals.error <= 1e-8 for line in result.history) <= 5

@@ -34,9 +34,6 @@ _CHECKED_ENTRIES = 2000
 _FLOATS_PER_ENTRY = 2
 # Operations for each entry of a matrix, to find a separator.
 _SEARCH = 50
-# On graphs with hubs a guess at the work has been a third of this many times too large.
-_HOPELESS = 750
-_ANY = math.inf, math.inf
 
 
 def fastest_rates(fill: Fill, *, definite: bool) -> Rates:
@@ -105,7 +102,7 @@ def _factored_once(
     with allocating("a factor"):
         upper = sp.csc_matrix(sp.tril(matrix, format="csr").T)
         values = upper.data
-        factor, moves = _analysed(upper, definite=definite, reused=False, most=(most, operations))
+        factor, moves = _analysed(upper, definite=definite, reused=False, most=most)
         if factor.cost().factor > operations:
             raise TooLargeError("the factor would take too long")
         if moves is not None:
@@ -116,14 +113,14 @@ def _factored_once(
 
 
 def _analysed(
-    upper: Sparse, *, definite: bool, reused: bool = True, most: tuple[float, float] = _ANY
+    upper: Sparse, *, definite: bool, reused: bool = True, most: float = math.inf
 ) -> tuple[Factor, Indices | None]:
     """The cheapest factor, and where each entry of `upper` goes if it takes the other triangle.
 
-    `most` limits its entries and its operations.
+    It may have at `most` so many entries.
     """
-    (entries, operations), order, full = most, upper.shape[0], Fill.dense(upper.shape[0])
-    dense = definite and full.entries <= entries and fits_in_memory(order**2)
+    order, full = upper.shape[0], Fill.dense(upper.shape[0])
+    dense = definite and full.entries <= most and fits_in_memory(order**2)
     if dense and (order <= _DENSE_ORDER or upper.nnz >= _DENSE_SHARE * full.entries):
         lower, moves = transposed(upper)
         return _by_lapack(lower), moves
@@ -134,9 +131,7 @@ def _analysed(
         separator = separator_size(links + links.T, thin)
     fill = Fill.guessed(order, upper.nnz, separator)
     # The guess may be many times too large, so only a hopeless one is refused on it.
-    _require_room(fill._replace(entries=fill.entries / (30 if rslab() else 1)), entries)
-    if RSLAB.flop * fill.flops > _HOPELESS * operations:
-        raise TooLargeError("the factor would take too long")
+    _require_room(fill._replace(entries=fill.entries / (30 if rslab() else 1)), most)
     with_cholmod = definite and cholmod() is not None
     heavy = bool(rslab()) and separator > thin and QDLDL.factor(fill) > _HEAVY
     if not (with_cholmod or heavy):
@@ -150,7 +145,7 @@ def _analysed(
         with suppress(TooLargeError):
             supernodal = Rslab(lower, reused=reused and not with_cholmod)
             fill = supernodal.fill
-        _require_room(fill, entries)
+        _require_room(fill, most)
     usable = [QDLDL] + [RSLAB] * bool(supernodal and supernodal.fits()) + [CHOLMOD] * with_cholmod
     rates = min(usable, key=lambda rates: rates.step(fill))
     if dense and LAPACK.step(full) < rates.step(fill):

@@ -115,16 +115,18 @@ class FactoredInverse:
 
     def __init__(self, direct: Direct, meter: Meter, system: SaddleSystem) -> None:
         self._direct, self._meter, self._system = direct, meter, system
+        self._estimates = 0
 
     @property
-    def set_up_in_solves(self) -> float:
-        return self._direct.solves_per_factor
+    def step_in_solves(self) -> float:
+        return self._direct.solves_per_factor + self._estimates + 1
 
     def target(self, needed: float, useful: float) -> float:
         return min(needed, useful)
 
     def estimate(self, rhs: Array, accuracy: Accuracy) -> Array:
         """It is not checked while the factorisation has been proving good."""
+        self._estimates += 1
         return self._direct.solve(rhs) if self._direct.accurate else self.solve(rhs, accuracy)[0]
 
     def solve(

@@ -7,6 +7,7 @@ incumbent's cost has grown severalfold. So the trials cost a bounded share of th
 """
 
 import math
+from functools import partial
 
 from sparsessn.linalg.types import Apply, Array
 from sparsessn.linalg.vectors import norm
@@ -15,6 +16,7 @@ from sparsessn.systems.accuracy import Accuracy
 from sparsessn.systems.krylov.elimination import Core
 from sparsessn.systems.krylov.iterations import SLACK, ConjugateGradients, CoreSolver, Solution
 from sparsessn.systems.krylov.standings import Standings
+from sparsessn.systems.krylov.successive import Successive
 from sparsessn.systems.preconditioners.table import DEFINITE, INDEFINITE, Kind
 
 # One solve may cost this many products with the core.
@@ -46,14 +48,23 @@ class Contest:
         elif not (descent or standings.convex) and standings.trials:
             self._iteration = standings.build(INDEFINITE, self._sides, meter)
         self._open = self._iteration is None
+        self._earlier: Successive | None = None
 
     def _allowed(self, kind: Kind) -> bool:
         return self._open and (kind.descends or not self._descent)
 
     def solve(self, u: Array, v: Array, accuracy: Accuracy) -> Solution:
+        iteration = self._iteration = self._iteration or self._build_incumbent()
+        iterate = partial(self._iterate, iteration, accuracy)
+        if iteration.side is None or not accuracy.energy:  # Only estimates come in a series.
+            return iterate(u, v)
+        if self._earlier is None or self._earlier.side is not iteration.side:
+            self._earlier = Successive(iteration.side)
+        return self._earlier.solve(u, v, iterate)
+
+    def _iterate(self, iteration: CoreSolver, accuracy: Accuracy, u: Array, v: Array) -> Solution:
         """Let the incumbent iterate, and give each rival its trial when that falls due."""
         meter, limit = self._meter, self._meter.operations + _MOST_PRODUCTS * self.unit
-        iteration = self._iteration = self._iteration or self._build_incumbent()
         best, cost = None, 0.0
         while True:
             # A restart loses the Krylov space, so each run is at least as long as all before.
@@ -68,7 +79,7 @@ class Contest:
                 return best
             for rival, wait in self._waits(cost).items():
                 if wait <= 0 and (won := self._trial(rival, u, v, accuracy, cost, best)):
-                    iteration, best, cost = self._iteration, won, self._spent
+                    iteration, best, cost = self._iteration or iteration, won, self._spent
                     break
             if not _error(best, accuracy):
                 return best

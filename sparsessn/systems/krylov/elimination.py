@@ -47,6 +47,7 @@ class Core(NamedTuple):
     R: LinearMap | None
     metric: LinearMap | None = None
     """What H's blocks miss of ρI, since a held cone's block takes only its mean."""
+    had_slacks: bool = False
 
 
 class Elimination:
@@ -178,7 +179,8 @@ class Eliminated:
             metric = SparseMap(rho * plan.metric) if rho and plan.metric is not None else None
         H = BlockSpectral(blocks, plan.variables.slices)
         D = plan.general.of(BlockSpectral(parts, D.slices))
-        self.core = Core(plan.variables, plan.general.cone, H, D, plan.C, plan.R, metric)
+        slacks = any(isinstance(pivots, Slacks) for pivots in plan.pivots)
+        self.core = Core(plan.variables, plan.general.cone, H, D, plan.C, plan.R, metric, slacks)
 
     def reduce(self, u: Array, v: Array) -> tuple[Array, Array]:
         """Both right-hand sides after forward substitution, at full length."""

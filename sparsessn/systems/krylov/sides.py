@@ -29,6 +29,9 @@ DECOUPLED = 1e-3
 _INACTIVE = 1e-15
 # At a vertex the two counts are equal. A side is kept until the other is clearly better.
 _BIAS = {None: 1.0, True: 1.25, False: 0.8}
+# A stiff square C, as of a PDE, keeps this share active on both sides. The dual one is then better:
+# the controls are slacks, whose extreme weights lie in its E, where they do no harm.
+_SQUARE = 0.99
 # Operations in one step of CG: for each unknown, for each row of B, and in the interpreter.
 _PER_UNKNOWN, _PER_INNER, _PER_STEP = 5, 2, 30_000
 
@@ -129,8 +132,10 @@ class Sides:
         invertible = all(isinstance(batch, BarrierBatch) for batch in core.rows.others)
         if core.R is None and invertible and not primal_only:
             dual = CoreSide(core, dual=True)
-            fewer = dual.activity.sum() < _BIAS[was_dual] * self.primal.activity.sum()
-            self.better, other = (dual, self.primal) if fewer else (self.primal, dual)
+            on_primal, on_dual = self.primal.activity.sum(), dual.activity.sum()
+            square = min(on_primal, on_dual) > _SQUARE * max(core.C.shape)
+            by_dual = (square and core.had_slacks) or on_dual < _BIAS[was_dual] * on_primal
+            self.better, other = (dual, self.primal) if by_dual else (self.primal, dual)
             self._inner_activity = other.activity > DECOUPLED
 
     def with_entries(self) -> "Sides | None":

@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsessn.cones.spectral import BlockSpectral
 from sparsessn.errors import BreakdownError, InputError
+from sparsessn.linalg.memory import return_freed_memory
 from sparsessn.linalg.types import Apply, Array
 from sparsessn.linalg.vectors import largest
 from sparsessn.model.scaled import Blocks
@@ -29,6 +30,10 @@ _INACTIVE = 1e-20
 # A residual that is small beside the infeasibility may still block the step. So an estimate goes on
 # until its error's energy is small, or its residual is this share of the target.
 _BESIDE_ENERGY = 0.03
+# A step is given up at once if its first solve takes this share of its budget.
+_FIRST_ESTIMATE = 0.2
+# A step has this many long solves. Those for its correctors typically cost this share of one.
+_LONG_SOLVES, _SHORT = 3, 0.3
 # A caller's preconditioner needs D ≻ 0; the barrier's D is 0 on equalities.
 _LEAST_D = 1e-10
 # CG cannot shrink a random vector to this residual on an indefinite matrix without noticing.
@@ -54,9 +59,14 @@ class Krylov:
     def forecast(self, blocks: Blocks) -> float:
         return _LEAST_PRODUCTS[blocks.strongly_convex] * blocks.operations
 
+    @property
+    def preconditioner(self) -> type:
+        return self._standings.incumbent
+
     def release(self) -> None:
         """Make room for a factor."""
         self._standings.release()
+        return_freed_memory()
 
     def set_up(self, system: SaddleSystem) -> "KrylovInverse":
         own = None
@@ -92,9 +102,6 @@ class Krylov:
 class KrylovInverse:
     """An `Inverse`. For a `descent` only CG is used, whose every iterate leads downhill."""
 
-    set_up_in_solves = 6.0
-    """With the one accurate solve that follows the estimates."""
-
     def __init__(
         self,
         meter: Meter,
@@ -105,6 +112,7 @@ class KrylovInverse:
         descent: bool,
     ) -> None:
         self._meter, self._system, blocks = meter, system, system.blocks
+        self._began, self._estimates = meter.operations, list[float]()
         # A descent's weights may be 0, and their D is then beyond the entries of a cluster.
         clusters = None if own or descent else standings.clusters(blocks)
         self._condensed, D = None, system.D
@@ -117,6 +125,13 @@ class KrylovInverse:
         self._contest = Contest(meter, standings, self._eliminated.core, own, descent=descent)
         self._passes = 10.0 * system.shape[0] + self._contest.unit
         meter.spend(2 * self._passes)
+
+    @property
+    def step_in_solves(self) -> float:
+        """Until a corrector has been solved for, it is taken to be a short solve."""
+        *_, last = self._estimates
+        cost = last if len(self._estimates) > _LONG_SOLVES else _SHORT * last
+        return (self._meter.operations - self._began + last) / (cost + 2 * self._passes)
 
     def target(self, needed: float, useful: float) -> float:
         return needed
@@ -144,7 +159,11 @@ class KrylovInverse:
         return *self._eliminated.expand(u, v, found.x, found.y), found.negative_curvature
 
     def estimate(self, rhs: Array, accuracy: Accuracy) -> Array:
-        return self._within(rhs, accuracy, accuracy.energy)
+        meter, began = self._meter, self._meter.operations
+        with meter.within(meter.left * (1.0 if self._estimates else _FIRST_ESTIMATE)):
+            solution = self._within(rhs, accuracy, accuracy.energy)
+        self._estimates.append(meter.operations - began)
+        return solution
 
     def _within(self, rhs: Array, accuracy: Accuracy, energy: float = 0.0) -> Array:
         u, v = rhs[: accuracy.split], rhs[accuracy.split :]

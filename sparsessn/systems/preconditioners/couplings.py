@@ -21,6 +21,8 @@ _BORDER = 30
 _LIFTS = 1e-13, 1e-10, 1e-7
 # Operations for each product of the assembly, and products with the side that go with it.
 _PER_PRODUCT, _PASSES = 8, 15
+# And for each entry that it may have, until the ordering shows whether the factor is too large.
+_PER_ENTRY = 80
 
 
 class StrongCouplings(Adaptive):
@@ -46,7 +48,8 @@ class StrongCouplings(Adaptive):
         long = written.lengths >= LONG
         kept = (side.inner.mean(1.0 * strong) > 0) & ~long
         products = written.products(side, kept)
-        if min(products, side.cone.size**2) > budget:
+        entries = min(products, side.cone.size**2)
+        if entries > budget or _PER_ENTRY * entries > allowed:
             return None
         meter.spend(_PASSES * side.operations + _PER_PRODUCT * products)
         S, Z = written.assemble(side, kept, strong & long)
