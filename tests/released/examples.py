@@ -73,10 +73,22 @@ def nonsymmetric():
     return ssn.ConicProgram(np.arange(n) % 5 - 2.0, -identity, np.zeros(n), cones, identity)
 
 
+def bounded():
+    """Bounds on the variables need version 2 of the problem file."""
+    return ssn.ConicProgram(
+        q=[1.0, -2.0],
+        A=[[1.0, 1.0]],
+        b=[1.5],
+        cones=[ssn.Nonnegative(1)],
+        lower=0,
+        upper=[np.inf, 1],
+    )
+
+
 def problems():
     """Each problem by name."""
     makers = every_cone, named, linear, semidefinite, contradictory, nonlinear, nonsymmetric
-    return {make.__name__: make() for make in makers}
+    return {make.__name__: make() for make in (*makers, bounded)}
 
 
 def results():

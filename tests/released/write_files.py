@@ -20,7 +20,7 @@ import sparsessn as ssn
 from sparsessn.cli import main
 
 SPEC = """\
-version = 1
+version = 2
 title = "Released"
 time_limit = 60
 
@@ -60,6 +60,8 @@ def write_interface():
     paths = [f"sparsessn:{name}" for name in ssn.__all__] + list(FAMILIES.values())
     paths += [
         "sparsessn.cvxpy:SparseSSN",
+        "sparsessn.distributed:DaskMatrix",
+        "sparsessn.qpsolvers:register",
         "sparsessn.study:run_study",
         "sparsessn.study:solve_many",
         "sparsessn.generators.control:shifted",
@@ -109,6 +111,7 @@ def write_files():
     ssn.write(examples.every_cone(), "every_cone.npz")
     ssn.write(examples.nonsymmetric(), "nonsymmetric.npz")
     ssn.write(examples.named(), "named.npz")
+    ssn.write(examples.bounded(), "bounded.npz")
     ssn.write(examples.linear(), "linear.cbf")
     ssn.write(examples.linear(), "linear.cbf.gz")
     ssn.write(examples.semidefinite(), "semidefinite.dat-s")
