@@ -283,6 +283,6 @@ def test_a_preconditioner_is_freed_without_the_garbage_collector():
 
 
 def test_a_degenerate_network_ends_soon_after_it_has_converged():
-    result = ssn.solve(network(10_000), linear_solver="iterative")
+    result = ssn.solve(network(30_000), linear_solver="iterative")
     assert result.status == "solved"
     assert sum(line.residuals.error <= 1e-8 for line in result.history) <= 5
