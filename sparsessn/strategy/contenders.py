@@ -229,9 +229,8 @@ class ByBarrier(Contender):
         krylov = left * self.krylov_step(1)
         credit = (self.spent[-1] + self.krylov_step(0)) / TUNING.barrier_share
         krylov = min(krylov, credit) * (TUNING.unforeseen if self._overtaken else 1)
-        factors = (
-            self._digits_left() / TUNING.digits_per_factor[self._context.program.blocks.linear]
-        )
+        linear = self._context.program.blocks.linear
+        factors = left if linear else self._digits_left() / TUNING.digits_per_factor
         factored = factors * self._costs.factored_step()
         return min(max(krylov, self._typical - self.spent[-1]), factored)
 

@@ -116,10 +116,9 @@ class Tuning:
     steady.
     """
     digits_per_step: float = 0.5
-    digits_per_factor: tuple[float, float] = 1.0, 0.5
-    """What the barrier method gains with Krylov solves; and with a dear factor, which gets many
-    correctors: in general, and on a linear program.
-    """
+    """What the barrier method gains."""
+    digits_per_factor: float = 1.0
+    """The same with a dear factor, which gets many correctors. A linear program gains no more."""
     digits_per_decade: float = 3
     """What the first-order method gains from ten times as many steps."""
     least_bias: float = 0.1

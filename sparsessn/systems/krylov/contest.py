@@ -48,21 +48,19 @@ class Contest:
         elif not (descent or standings.convex) and standings.trials:
             self._iteration = standings.build(INDEFINITE, self._sides, meter)
         self._open = self._iteration is None
-        self._earlier: Successive | None = None
+        self._earlier = Successive(self._sides.better)
 
     def _allowed(self, kind: Kind) -> bool:
         return self._open and (kind.descends or not self._descent)
 
     def solve(self, u: Array, v: Array, accuracy: Accuracy) -> Solution:
-        iteration = self._iteration = self._iteration or self._build_incumbent()
-        iterate = partial(self._iterate, iteration, accuracy)
-        if iteration.side is None or not accuracy.energy:  # Only estimates come in a series.
-            return iterate(u, v)
-        if self._earlier is None or self._earlier.side is not iteration.side:
-            self._earlier = Successive(iteration.side)
-        return self._earlier.solve(u, v, iterate)
+        """Only estimates come in a series, and only CG solves one side's system."""
+        self._iteration = self._iteration or self._build_incumbent()
+        if accuracy.energy and isinstance(self._iteration, ConjugateGradients):
+            return self._earlier.solve(u, v, partial(self._iterate, accuracy=accuracy))
+        return self._iterate(u, v, accuracy)
 
-    def _iterate(self, iteration: CoreSolver, accuracy: Accuracy, u: Array, v: Array) -> Solution:
+    def _iterate(self, u: Array, v: Array, accuracy: Accuracy) -> Solution:
         """Let the incumbent iterate, and give each rival its trial when that falls due."""
         meter, limit = self._meter, self._meter.operations + _MOST_PRODUCTS * self.unit
         best, cost = None, 0.0
@@ -71,7 +69,8 @@ class Contest:
             wait = min(self._waits(cost).values(), default=math.inf)
             budget = min(max(wait, cost), limit - meter.operations)
             began = meter.operations
-            run = iteration.solve(*((best.u, best.v) if best else (u, v)), accuracy, budget)
+            assert self._iteration is not None
+            run = self._iteration.solve(*((best.u, best.v) if best else (u, v)), accuracy, budget)
             best, spent = _added(best, run) if best else run, meter.operations - began
             cost, self._spent = cost + spent, self._spent + spent
             stopped = best.negative_curvature or spent < budget or meter.operations >= limit
@@ -79,7 +78,7 @@ class Contest:
                 return best
             for rival, wait in self._waits(cost).items():
                 if wait <= 0 and (won := self._trial(rival, u, v, accuracy, cost, best)):
-                    iteration, best, cost = self._iteration or iteration, won, self._spent
+                    best, cost = won, self._spent
                     break
             if not _error(best, accuracy):
                 return best

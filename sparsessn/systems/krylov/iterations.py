@@ -35,9 +35,6 @@ class Solution(NamedTuple):
 class CoreSolver(ABC):
     """A Krylov method with its preconditioner, at one iterate."""
 
-    side: CoreSide | None = None
-    """If it solves one side's definite system, and the other equation exactly."""
-
     @abstractmethod
     def solve(self, u: Array, v: Array, accuracy: Accuracy, budget: float) -> Solution:
         """Iterate from zero until the accuracy is met, or about `budget` operations are spent."""
@@ -57,20 +54,19 @@ class ConjugateGradients(CoreSolver):
     part of the side, in single precision, and is refined on the whole side in double.
     """
 
-    side: CoreSide
     _settled, _energy = False, 0.0
     _part: StandIn | None = None
 
     def __init__(
         self, meter: Meter, side: CoreSide, precondition: Apply, cost: float = 0.0
     ) -> None:
-        self._meter, self.side, self._precondition, self._cost = meter, side, precondition, cost
+        self._meter, self._side, self._precondition, self._cost = meter, side, precondition, cost
 
     def use_stand_in(self, sides: Sides, precision: Precision, matrix: Sparse = None) -> Self:
         """`matrix` is E + BᵀWB, if that is at hand."""
-        C, self._sides, self._precision = self.side.core.C, sides, precision
+        C, self._sides, self._precision = self._side.core.C, sides, precision
         if matrix is not None and precision.single:
-            self._part = Assembled(self.side, SparseMap(matrix))
+            self._part = Assembled(self._side, SparseMap(matrix))
         elif has_active_part(C):
             self._part = ActivePart(sides, single=precision.single)
             self._meter.spend(3 * C.operations)
@@ -78,11 +74,11 @@ class ConjugateGradients(CoreSolver):
 
     def moved_to(self, sides: Sides) -> Self:
         """Keep the preconditioner, which was made for their stand-in `with_entries`."""
-        self.side, self._part = sides.better, None
+        self._side, self._part = sides.better, None
         return self
 
     def solve(self, u: Array, v: Array, accuracy: Accuracy, budget: float) -> Solution:
-        side, meter = self.side, self._meter
+        side, meter = self._side, self._meter
         self._settled, self._energy = False, accuracy.energy
         rhs, target = side.rhs(u, v), accuracy.second if side.dual else accuracy.first
         z, residual = self._decoupled(rhs, np.zeros(len(rhs)), rhs)
@@ -105,7 +101,7 @@ class ConjugateGradients(CoreSolver):
     ) -> tuple[Array, Array, bool, bool]:
         """A better z, its residual, and whether CG met negative curvature, and ran on N itself."""
         if (part := self._part) is None:
-            run = self._cg(self.side, self._precondition, residual, target, limit)
+            run = self._cg(self._side, self._precondition, residual, target, limit)
             z = z + run.x
             return z, self._residual(rhs, z), run.negative_curvature is not None, True
         size, active = norm(residual), slice(None) if part.unknowns is None else part.unknowns
@@ -131,7 +127,7 @@ class ConjugateGradients(CoreSolver):
         active = slice(None) if part.unknowns is None else part.unknowns
 
         def restricted(residual: Array) -> Array:
-            whole = np.zeros(self.side.cone.size)
+            whole = np.zeros(self._side.cone.size)
             whole[active] = residual
             return self._precondition(whole)[active].astype(part.dtype, copy=False)
 
@@ -141,13 +137,13 @@ class ConjugateGradients(CoreSolver):
         """Solve for the unknowns that the stand-in leaves out."""
         if self._part is None or self._part.unknowns is None:
             return z, residual
-        step = self.side.jacobi.apply(residual)
+        step = self._side.jacobi.apply(residual)
         step[self._part.unknowns] = 0.0
         return z + step, self._residual(rhs, z + step)
 
     def _residual(self, rhs: Array, z: Array) -> Array:
-        self._meter.spend(self.side.operations)
-        return rhs - self.side.product(z)
+        self._meter.spend(self._side.operations)
+        return rhs - self._side.product(z)
 
     def _cg(
         self,

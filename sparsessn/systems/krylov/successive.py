@@ -21,18 +21,18 @@ class Successive:
     """The solutions z of one side's Nz = rhs so far, orthonormal in N, each with its image Nz."""
 
     def __init__(self, side: CoreSide) -> None:
-        self.side, self._solves, self._known = side, 0, list[tuple[Array, Array]]()
+        self._side, self._solves, self._known = side, 0, list[tuple[Array, Array]]()
 
     def solve(self, u: Array, v: Array, solve: Callable[[Array, Array], Solution]) -> Solution:
         """`solve` gets what the mixture leaves of the core's right-hand sides."""
-        side, self._solves = self.side, self._solves + 1
+        side, self._solves = self._side, self._solves + 1
         if self._solves > _KEPT + 1:
             return solve(u, v)
         rhs = side.rhs(u, v)
         guess, image = self._mixture(rhs)
         found = solve(u, v + image) if side.dual else solve(u - image, v)
         z, left, missed = (found.y, -found.v, found.u) if side.dual else (found.x, found.u, found.v)
-        if len(self._known) < _KEPT and not missed.any():  # Or a rival has taken over.
+        if len(self._known) < _KEPT and not missed.any():  # Or MINRES has taken over.
             self._add(z, rhs - image - left)
         if not guess.any():
             return found
